@@ -55,27 +55,34 @@ def solve_file(problem: MaxCut, limit: float) -> list[object]:
     ]
 
 
-def step_milliseconds(problem: MaxCut) -> list[str]:
-    """One step of 64 replicas on one thread, in place and then synchronous."""
-    model, cells = problem.ising, []
-    for recipe in (preset_for(model, in_place=True), Recipe()):
-        backend, parameters = Solver(model).backend_for(recipe), recipe.parameters(model.margin.gamma, 30)
-        cells.append(f"{nanoseconds_per_spin_step(backend, parameters, 64) * 64 * model.n / 1e6:.1f}")
-    return cells
+def step_milliseconds(graphs: list[MaxCut], rounds: int) -> list[list[str]]:
+    """The mean step of 64 replicas on one thread, in place and then synchronous.
+
+    The sizes take turns, so that a slow spell of the processor hits them all.
+    """
+    runs = [
+        (Solver(model).backend_for(recipe), recipe.parameters(model.margin.gamma, work))
+        for model in (graph.ising for graph in graphs)
+        for recipe, work in ((preset_for(model, in_place=True), 30), (Recipe(steps=4), 12))
+    ]
+    timings = [
+        [nanoseconds_per_spin_step(backend, plan, 64) * 64 * backend.ising.n / 1e6 for backend, plan in runs]
+        for _ in range(rounds)
+    ]
+    return [[f"{value:.1f}" for value in pair] for pair in np.mean(timings, axis=0).reshape(-1, 2)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a hundredth of the size")
-    largest, limit = (10_000, 0.5) if parser.parse_args().quick else (1_000_000, 30)
+    largest, limit, rounds = (10_000, 0.5, 1) if parser.parse_args().quick else (1_000_000, 30, 9)
     sizes = (largest // 10, 3 * largest // 10, largest)
     problems = [load(f"er:n={n},edges={3 * n},weights=pm1,seed=0") for n in sizes]
     graphs = [problem for problem in problems if isinstance(problem, MaxCut)]
     # A child's peak starts at its parent's size, so the commands run before this process grows.
     solves = [solve_file(graph, limit * graph.n / largest) for graph in graphs]
-    rows = [
-        [f"{graph.n:,}", *row, *step_milliseconds(graph)] for graph, row in zip(graphs, solves, strict=True)
-    ]
+    steps = step_milliseconds(graphs, rounds)
+    rows = [[f"{graph.n:,}", *row, *step] for graph, row, step in zip(graphs, solves, steps, strict=True)]
     header = [
         "spins",
         "limit, s",

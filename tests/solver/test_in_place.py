@@ -6,6 +6,7 @@ from scipy import stats
 
 from mipcrim_dist import InputError, Ising, Partition
 from mipcrim_dist.solver import Recipe, Solver
+from mipcrim_dist.solver.cpu import relay
 from mipcrim_dist.solver.cpu.in_place import InPlaceBackend
 from tests.enumeration import all_spins
 from tests.models import random_ising, random_spins
@@ -87,6 +88,24 @@ def test_a_copied_replica_carries_its_energy(degree):
     replicas.copy(np.array([1]), np.array([5]))
     assert np.array_equal(replicas.position(), before[[0, 1, 2, 3, 4, 1, 6, 7]])
     assert replicas.advance(1, 2) + 3 == pytest.approx(model.energies(replicas.position()))
+
+
+@pytest.mark.parametrize("weights", ["signs", "whole", "real"])
+def test_relaying_words_between_panels_changes_nothing(weights, monkeypatch):
+    model = random_ising(7, 900, 3, weights, fields=True)
+    direct = InPlaceBackend(model)
+    monkeypatch.setattr(relay, "RELAY_FROM", 0)
+    monkeypatch.setattr(relay, "PANEL_EDGES", 50)
+    relayed = InPlaceBackend(model)
+    assert len(relayed.layout.relay.senders) > model.n > len(direct.layout.relay.senders)
+
+    def history(backend):
+        replicas = backend.start(plan(0.7, 6), 64, 0, None)
+        first = replicas.advance(0, 3)
+        replicas.copy(np.array([1]), np.array([5]))
+        return first, replicas.advance(3, 6), replicas.position(), replicas.best_spins()
+
+    assert all(map(np.array_equal, history(direct), history(relayed)))
 
 
 def test_a_hub_does_not_overflow_the_narrow_sums():

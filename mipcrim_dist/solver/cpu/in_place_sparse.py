@@ -11,6 +11,7 @@ from numba import njit
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.solver.cpu import relay
 from mipcrim_dist.solver.cpu.noise import GOLDEN, mix
 from mipcrim_dist.solver.cpu.noise_tables import (
     LOWEST_OCTAVE,
@@ -19,23 +20,11 @@ from mipcrim_dist.solver.cpu.noise_tables import (
     NoiseTables,
     following,
 )
-from mipcrim_dist.solver.cpu.simd import (
-    convert,
-    full,
-    load,
-    prefetch,
-    reinterpret,
-    store,
-    to_bits,
-    to_mask,
-    where,
-)
+from mipcrim_dist.solver.cpu.simd import convert, full, load, reinterpret, store, to_bits, to_mask, where
 
 WIDTH = 64
 _EACH_BYTE = 0x01010101
 _WORDS_IN_CACHE = 2048
-# From this many spins on, the words no longer fit in a core's own cache, and are fetched ahead.
-_PREFETCH_FROM, _LOOK_AHEAD = 150_000, 128
 _ONE, _TWO, _THREE, _FOUR = (np.uint64(count) for count in (1, 2, 3, 4))
 
 
@@ -69,6 +58,7 @@ class SparseLayout:
         self.rows = _Rows(
             int(np.count_nonzero(units)), *_arrange(*arrays, units, self.order, self.place, scale)
         )
+        self.relay = relay.install(self.rows.starts, self.rows.edges)
 
     def block(self, key: np.uint64, initial: Floats | None, tables: NoiseTables) -> "SparseBlock":
         return SparseBlock(self, key, initial, tables)
@@ -82,25 +72,33 @@ class SparseBlock:
     ) -> None:
         self._layout, self._key, self._tables = layout, key, tables
         n = len(layout.order)
+        self._words = np.empty(n + len(layout.relay.senders), dtype=np.uint64)
+        self._bits = self._words[:n]
         if initial is None:
-            self._bits = np.random.PCG64(int(key)).random_raw(n)
+            self._bits[:] = np.random.PCG64(int(key)).random_raw(n)
         else:
-            self._bits = _pack(np.ascontiguousarray(initial < 0))[layout.order]
+            self._bits[:] = _pack(np.ascontiguousarray(initial < 0))[layout.order]
+        self._fill_slots()
         self._best_bits, self._best_energies = self._bits.copy(), np.full(WIDTH, np.inf)
 
     def advance(self, first: int, deviations: Floats) -> Floats:
         energies = np.empty(WIDTH)
-        rows = self._layout.rows
-        _sweep(*rows[:-2], *self._tables, self._bits, self._key, first, deviations)
-        _score(*rows[:4], *rows[-2:], self._bits, energies, self._best_bits, self._best_energies)
+        rows, panels, words = self._layout.rows, self._layout.relay, self._words
+        _sweep(*rows[:-2], *panels, *self._tables, words, self._key, first, deviations)
+        _score(*rows[:4], *rows[-2:], panels.ahead, words, energies, self._best_bits, self._best_energies)
         return energies
 
     def copy(self, sources: Array, targets: Array) -> None:
         _copy_lanes(self._bits, sources.astype(np.uint64), targets.astype(np.uint64))
+        self._fill_slots()
 
     def spins(self, best: bool) -> Spins:
         spins: Spins = _unpack((self._best_bits if best else self._bits)[self._layout.place])
         return spins
+
+    def _fill_slots(self) -> None:
+        plan = self._layout.relay
+        relay.send(plan.senders, plan.slots[0], plan.slots[-1], self._words)
 
 
 @njit(cache=True, nogil=True)
@@ -169,10 +167,7 @@ def _arrange(
     scale: float,
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
     n = len(order)
-    new_starts, edges = (
-        np.zeros(n + 1, dtype=np.uint64),
-        np.zeros(2 * (len(values) + 2 * n) + _LOOK_AHEAD, dtype=np.uint32),
-    )
+    new_starts, edges = np.zeros(n + 1, dtype=np.uint64), np.zeros(2 * (len(values) + 2 * n), dtype=np.uint32)
     bases, rungs = np.zeros(n, dtype=np.uint32), np.zeros(n, dtype=np.int32)
     norms, new_units = np.zeros(n, dtype=np.float32), np.ones(n, dtype=np.float32)
     new_fields = np.zeros(n, dtype=np.float32)
@@ -202,12 +197,6 @@ def _arrange(
 
 @njit(forceinline=True, nogil=True)
 def _narrow_field(edges: Array, edge: Any, end: Any, base: Any, bits: Array) -> Any:
-    if len(bits) >= _PREFETCH_FROM:
-        ahead = edge + np.uint64(_LOOK_AHEAD)
-        while ahead != end + np.uint64(_LOOK_AHEAD):
-            prefetch(bits, edges[ahead])
-            prefetch(bits, edges[ahead + _TWO])
-            ahead += _FOUR
     field = reinterpret(full(base, 16), np.int8)
     while True:
         first = reinterpret(full(edges[edge + _ONE], 16), np.int8)
@@ -237,6 +226,10 @@ def _sweep(
     bases: Array,
     rungs: Array,
     norms: Array,
+    firsts: Array,
+    slots: Array,
+    senders: Array,
+    ahead: Array,
     sizes: Array,
     ladder: Array,
     shift: Any,
@@ -252,19 +245,22 @@ def _sweep(
         # Dithering by the generator's low bits makes the rungs average out to the schedule.
         level = (np.log2(deviation + 1e-30) - LOWEST_OCTAVE) * RUNGS_PER_OCTAVE + (state & 0xFF) / 256
         rung = int(np.floor(level))
-        for spin in range(np.uint64(narrow)):
-            field = _narrow_field(edges, starts[spin], starts[spin + _ONE], bases[spin], bits)
-            state = following(state)
-            table = min(max(rung + rungs[spin], 0), RUNGS - 1) * len(sizes)
-            flips = where(to_mask(bits[spin]), 0 - field, field) < load(
-                ladder, table + np.int64(state >> shift), WIDTH
-            )
-            bits[spin] ^= to_bits(flips)
-        for spin in range(np.uint64(narrow), np.uint64(len(bits))):
-            real = _real_field(edges, starts[spin], starts[spin + _ONE], bases[spin], bits)
-            state = following(state)
-            noise = load(sizes, state >> shift, WIDTH) * (deviation * norms[spin])
-            bits[spin] ^= to_bits(where(to_mask(bits[spin]), 0.0 - real, real) < noise)
+        for panel in range(len(firsts) - 1):
+            middle = min(max(np.uint64(narrow), firsts[panel]), firsts[panel + 1])
+            for spin in range(firsts[panel], middle):
+                relay.fetch(ahead, starts[spin], starts[spin + _ONE], bits)
+                field = _narrow_field(edges, starts[spin], starts[spin + _ONE], bases[spin], bits)
+                state = following(state)
+                table = min(max(rung + rungs[spin], 0), RUNGS - 1) * len(sizes)
+                push = load(ladder, table + np.int64(state >> shift), WIDTH)
+                bits[spin] ^= to_bits(where(to_mask(bits[spin]), 0 - field, field) < push)
+            for spin in range(middle, firsts[panel + 1]):
+                relay.fetch(ahead, starts[spin], starts[spin + _ONE], bits)
+                real = _real_field(edges, starts[spin], starts[spin + _ONE], bases[spin], bits)
+                state = following(state)
+                noise = load(sizes, state >> shift, WIDTH) * (deviation * norms[spin])
+                bits[spin] ^= to_bits(where(to_mask(bits[spin]), 0.0 - real, real) < noise)
+            relay.send(senders, slots[panel], slots[panel + 1], bits)
 
 
 @njit(cache=True, nogil=True, _nrt=False)
@@ -275,13 +271,15 @@ def _score(
     bases: Array,
     units: Array,
     fields: Array,
+    ahead: Array,
     bits: Array,
     energies: Floats,
     best_bits: Array,
     best_energies: Floats,
 ) -> None:
     total = full(np.float64(0), WIDTH)
-    for spin in range(len(bits)):
+    for spin in range(len(best_bits)):
+        relay.fetch(ahead, starts[spin], starts[spin + 1], bits)
         if spin < narrow:
             whole = _narrow_field(edges, starts[spin], starts[spin + 1], bases[spin], bits)
             field = convert(whole, np.float32) * units[spin] + fields[spin]
@@ -292,5 +290,5 @@ def _score(
     store(energies, 0, current)
     store(best_energies, 0, where(current < best, current, best))
     improved = to_bits(current < best)
-    for spin in range(len(bits)):
+    for spin in range(len(best_bits)):
         best_bits[spin] ^= (best_bits[spin] ^ bits[spin]) & improved
