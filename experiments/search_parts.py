@@ -22,6 +22,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "`--no-recombine`": {"recombine": False},
     "`--no-adapt`": {"adapt": False},
     "`--no-in-place`": {"in_place": False},
+    "`--no-pair-flips`": {"pair_flips": False},
     "`--preset paper`": {"preset": "paper"},
 }
 GRAPHS = ("G35", "G55", "G70", "G81")

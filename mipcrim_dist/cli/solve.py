@@ -75,6 +75,9 @@ def command(
     no_in_place: Annotated[
         bool, _option("--no-in-place", None, "Update all spins at once, as the paper does.")
     ] = False,
+    no_pair_flips: Annotated[
+        bool, _option("--no-pair-flips", None, "Descend by one spin at a time only.")
+    ] = False,
     allow_inadmissible: Annotated[
         bool, _option("--allow-inadmissible", None, "Run --parameters even if they are not admissible.")
     ] = False,
@@ -115,6 +118,7 @@ def command(
             recombine=not no_recombine,
             adapt=not no_adapt,
             in_place=not no_in_place,
+            pair_flips=not no_pair_flips,
             allow_inadmissible=allow_inadmissible,
             device=device,
             backend=backend,

@@ -1,28 +1,24 @@
 """Generations of runs on one model: each anneals a batch, recombines it, and feeds the elite pool."""
 
-import sys
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from mipcrim_dist.problems import Ising
-from mipcrim_dist.problems.arrays import Floats, Spins
+from mipcrim_dist.problems.arrays import Spins
 from mipcrim_dist.search import adaptation
-from mipcrim_dist.search.anneal import Annealed, Length, anneal
-from mipcrim_dist.search.breeding import PARENTS, STEPS_PER_GROUP, Breeder, polished
+from mipcrim_dist.search.anneal import Length
+from mipcrim_dist.search.breeding import PARENTS, STEPS_PER_GROUP, polished
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.components import Components
 from mipcrim_dist.search.pacing import Pacing
 from mipcrim_dist.search.pool import Member, Pool
-from mipcrim_dist.search.presets import preset_for, replicas_for
+from mipcrim_dist.search.presets import preset_for
+from mipcrim_dist.search.runs import PASSES_PER_MERGE, PASSES_TO_END, Harvest, Runner, Task
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.workers import Workers
 from mipcrim_dist.solver import Recipe, Solver
-from mipcrim_dist.solver.devices import is_out_of_memory, release_cache
 
 _MOST_RACES = 8
 # Once this many runs have only matched the best, any better valley is narrow, and needs many tries.
@@ -31,26 +27,6 @@ _STEP_AFTER_COLLAPSE = 2.0
 _MAIN_COMPONENT = 0.7
 # Selection among replicas helps only a run that is long enough to tell good valleys from lucky moments.
 _SELECT_FROM_STEPS = 1500
-# In descents from random spins: the cost of turning a run into an answer, and of one merge at worst.
-_PASSES_TO_END, _PASSES_PER_MERGE = 4, 12
-
-
-class _Task(NamedTuple):
-    recipe: Recipe
-    seed: int
-    length: Length
-    select: bool = False
-    initial: Spins | None = None
-
-
-class _Harvest(NamedTuple):
-    members: list[Member]
-    energies: Floats
-    steps: int
-    seconds: float
-    breeding_seconds: float
-    collapsed: bool
-    gain: float  # what recombination added to the best replica, in standard deviations over replicas
 
 
 class Evolution:
@@ -80,12 +56,13 @@ class Evolution:
         self.components = Components(model, settings.presolve)
         self.pool = Pool(model.n, mirrored=not model.fields.any())
         self._pacing = Pacing(model, settings.work)
-        self._races, self._repeats, self._most_replicas = 0, 0, sys.maxsize
+        self._runner = Runner(self.solver, self.components, settings, pass_seconds)
+        self._races = self._repeats = 0
         self._connected = self.components.largest >= _MAIN_COMPONENT * model.n
         self._separable = not self._connected
         self._newcomer: Spins | None = None
         self.steps = 0
-        self.notes: list[str] = []
+        self.notes = self._runner.notes
 
     def offer(self, spins: Spins) -> None:
         """Take in a solution from outside. If it is the new best, the next generation also starts from it."""
@@ -97,7 +74,7 @@ class Evolution:
         pacing = self._pacing
         self.solver.backend_for(self.recipe)
         pacing.begin(budget, self._threads)
-        while budget.seconds_left() > (_PASSES_TO_END + 2) * self._pass_seconds:
+        while budget.seconds_left() > (PASSES_TO_END + 2) * self._pass_seconds:
             field = [self.recipe, *self._rivals, *adaptation.challengers(self.recipe)]
             restart = self._rng.random() if self._repeats >= _REPEATS_TO_RESTART else None
             racing = self._settings.adapt and self._races < _MOST_RACES
@@ -112,12 +89,10 @@ class Evolution:
     def _spare(self) -> float:
         """The seconds that a last run must leave for its descent, and for recombination where that pays."""
         merges = self._settings.recombine and self._separable
-        return self._pass_seconds * (_PASSES_TO_END + 1 + merges * _PASSES_PER_MERGE)
+        return self._pass_seconds * (PASSES_TO_END + 1 + merges * PASSES_PER_MERGE)
 
     def _race(self, field: list[Recipe], length: Length, budget: Budget) -> None:
-        harvests = self._perform(
-            [_Task(recipe, self._seed(), length) for recipe in field], budget, breed=False
-        )
+        harvests = self._perform([Task(recipe, self._seed(), length) for recipe in field], budget)
         self._races += 1
         if budget.seconds_left():
             first = adaptation.winner([harvest.energies for harvest in harvests])
@@ -129,19 +104,15 @@ class Evolution:
         adapt, pacing = self._settings.adapt, self._pacing
         select = self._settings.recombine and not self._separable and length.steps >= _SELECT_FROM_STEPS
         select = select and (self._repeats < _REPEATS_TO_RESTART or length.steps >= 3 * _SELECT_FROM_STEPS)
-        tasks = [
-            _Task(
-                adaptation.varied(self.recipe, self._rng) if adapt else self.recipe,
-                self._seed(),
-                length,
-                select,
-            )
-            for _ in range(pacing.width)
-        ]
+        groups = (PARENTS if self._separable else 1) if self._settings.recombine else 0
+        tasks = []
+        for _ in range(pacing.width):
+            recipe = adaptation.varied(self.recipe, self._rng) if adapt else self.recipe
+            tasks.append(Task(recipe, self._seed(), length, select, groups=groups))
         if self._newcomer is not None:
             tasks[0] = tasks[0]._replace(recipe=adaptation.reheating(self.recipe), initial=self._newcomer)
             self._newcomer = None
-        harvests = self._perform(tasks, budget, breed=self._settings.recombine)
+        harvests = self._perform(tasks, budget)
         last = harvests[-1]
         pacing.observe(last.steps, last.seconds, max(harvest.breeding_seconds for harvest in harvests))
         if not select and last.steps >= STEPS_PER_GROUP and self._connected:
@@ -158,12 +129,12 @@ class Evolution:
         if note not in self.notes:
             self.notes.append(note)
 
-    def _perform(self, tasks: list[_Task], budget: Budget, breed: bool) -> list[_Harvest]:
+    def _perform(self, tasks: list[Task], budget: Budget) -> list[Harvest]:
         for task in tasks:
             self.solver.backend_for(task.recipe)
         elite = list(self.pool.members)
         harvests = self._workers.map(
-            lambda task: self._work(task, elite, budget, breed), tasks, budget.halted
+            lambda task: self._runner.perform(task, elite, budget), tasks, budget.halted
         )
         for harvest in harvests:
             self.steps += harvest.steps
@@ -173,47 +144,6 @@ class Evolution:
             for member in harvest.members:
                 self._admit(member)
         return harvests
-
-    def _work(self, task: _Task, elite: Sequence[Member], budget: Budget, breed: bool) -> _Harvest:
-        run = self._anneal(task, budget)
-        began = time.perf_counter()
-        reserve = _PASSES_PER_MERGE * self._pass_seconds
-        affordable = max(run.steps // 4, 1) if budget.seconds_left() > reserve else 1
-        best = polished(self.model, self.components.best_of_each(run.spins[:affordable]))
-        members, gain = [best], 0.0
-        if breed:
-            rng = np.random.default_rng(task.seed)
-            breeder = Breeder(self.model, self._settings, rng, run.steps, budget, reserve)
-            champion = breeder.champion(best, run.spins, most_groups=PARENTS if self._separable else 1)
-            mates = (
-                [elite[0], *(elite[i] for i in 1 + rng.permutation(len(elite) - 1)[: PARENTS - 2])]
-                if elite
-                else []
-            )
-            members = [champion, breeder.joined([champion, *mates])]
-            gain = (best.energy - champion.energy) / max(float(run.energies.std()), 1e-300)
-        return _Harvest(
-            members, run.energies, run.steps, run.seconds, time.perf_counter() - began, run.collapsed, gain
-        )
-
-    def _anneal(self, task: _Task, budget: Budget) -> Annealed:
-        """The task's run, with half the replicas whenever memory runs out."""
-        backend = self.solver.backend_for(task.recipe)
-        run = partial(
-            anneal, select=task.select, initial=task.initial, reserve=_PASSES_TO_END * self._pass_seconds
-        )
-        while True:
-            replicas = min(replicas_for(backend), self._most_replicas)
-            try:
-                return run(backend, task.recipe, replicas, task.seed, task.length, budget)
-            except (MemoryError, RuntimeError) as error:
-                if replicas == 1 or not is_out_of_memory(error):
-                    raise
-            release_cache(backend.device)
-            self._most_replicas = replicas // 2
-            self.notes.append(
-                f"{backend.device} ran out of memory with {replicas} replicas, so they were halved"
-            )
 
     def _admit(self, member: Member) -> bool:
         improved = self.pool.add(member)

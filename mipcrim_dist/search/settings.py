@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """With all four off and a fixed `work`, the search is Algorithm 1 restarted until the budget ends."""
+    """With all five off and a fixed `work`, the search is Algorithm 1 restarted until the budget ends."""
 
     presolve: bool = True
     recombine: bool = True
     adapt: bool = True
     in_place: bool = True
+    pair_flips: bool = True
     work: int | None = None  # steps in every run; by default runs grow with the budget
     backend: str = "auto"

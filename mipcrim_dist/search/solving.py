@@ -52,6 +52,7 @@ def solve(
     recombine: bool = True,
     adapt: bool = True,
     in_place: bool = True,
+    pair_flips: bool = True,
     allow_inadmissible: bool = False,
     device: str = "cpu",
     backend: str = "auto",
@@ -71,8 +72,8 @@ def solve(
         initial: A solution to start from, or several: values in order, mappings by label, or results.
         callback: Called with each new best. Return True to stop.
         parameters: The parameter file that a sweep wrote.
-        preset: "paper" runs Algorithm 1 alone, with the four switches below off.
-        presolve, recombine, adapt, in_place: Switches for the parts of the search.
+        preset: "paper" runs Algorithm 1 alone, with the five switches below off.
+        presolve, recombine, adapt, in_place, pair_flips: Switches for the parts of the search.
         allow_inadmissible: Run `parameters` even if they are not admissible.
         device: "cpu", "cuda" or "cuda:N".
         backend: "auto", or one that `mipcrim doctor` lists.
@@ -82,14 +83,17 @@ def solve(
     2
     """
     _check_limits(time_limit, target, seed, threads, steps)
-    settings = Settings(
-        presolve=presolve, recombine=recombine, adapt=adapt, in_place=in_place, backend=backend
-    )
+    parts = {
+        "presolve": presolve,
+        "recombine": recombine,
+        "adapt": adapt,
+        "in_place": in_place,
+        "pair_flips": pair_flips,
+    }
+    settings = Settings(**parts, work=None, backend=backend)
     if preset == "paper":
         work = parameters.work if isinstance(parameters, Parameters) else PAPER_WORK
-        settings = Settings(
-            presolve=False, recombine=False, adapt=False, in_place=False, work=work, backend=backend
-        )
+        settings = Settings(**dict.fromkeys(parts, False), work=work, backend=backend)
     elif preset != "auto":
         raise InputError(f"preset must be auto or paper, got {preset!r}")
     require_backend(backend, device)

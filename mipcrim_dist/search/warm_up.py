@@ -10,6 +10,7 @@ from mipcrim_dist.search.anneal import Length, anneal
 from mipcrim_dist.search.breeding import polished
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.components import Components
+from mipcrim_dist.search.pair_flips import PairFlips
 from mipcrim_dist.search.presets import preset_for, replicas_for
 from mipcrim_dist.search.presolve import presolve
 from mipcrim_dist.search.recombination import contract, cross
@@ -36,6 +37,7 @@ def warm_up(in_place: bool, dense: bool = True) -> None:
     uppers[2][0, 1] = 2**28
     for model in [chains, *(Ising(upper + upper.T) for upper in uppers if dense)]:
         polished(model, states[0])
+        PairFlips(model).descend(states[0], lambda: False)
         recipe = preset_for(model, in_place)
         backend = Solver(model).backend_for(recipe)
         anneal(

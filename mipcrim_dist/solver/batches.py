@@ -1,8 +1,10 @@
 """Running more replicas than fit at once, as several batches in turn."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +15,28 @@ from mipcrim_dist.solver.devices import is_out_of_memory, release_cache
 from mipcrim_dist.solver.parameters import Parameters
 
 _log = logging.getLogger(__name__)
+
+Outcome = TypeVar("Outcome")
+
+
+def halving(backend: Backend, count: int, run: Callable[[int], Outcome]) -> tuple[Outcome, int]:
+    """`run` on `count` replicas, halved whenever memory runs out, and the count that held."""
+    while True:
+        try:
+            return run(count), count
+        except (MemoryError, RuntimeError) as error:
+            if not is_out_of_memory(error):
+                raise
+            if count == 1:
+                raise TooLargeError(
+                    f"{backend.device} ran out of memory with one replica of {backend.ising.n:,} variables"
+                ) from None
+        # Only here has the traceback let go of the failed batch's arrays.
+        release_cache(backend.device)
+        _log.warning(
+            "%s ran out of memory with %d replicas; going on with %d", backend.device, count, count // 2
+        )
+        count //= 2
 
 
 def run_in_batches(
@@ -33,22 +57,10 @@ def run_in_batches(
         rows = np.roll(np.atleast_2d(initial), -done, axis=0) if done and initial is not None else initial
         # After a stop, the other batches end at their first checkpoint, so every replica has an answer.
         watch = (lambda _: True) if any(batch.stopped for batch in batches) else monitor
-        try:
-            batches.append(backend.run(parameters, count, own_seed, rows, watch))
-        except (MemoryError, RuntimeError) as error:
-            if not is_out_of_memory(error):
-                raise
-            if count == 1:
-                raise TooLargeError(
-                    f"{backend.device} ran out of memory with one replica of {backend.ising.n:,} variables"
-                ) from None
-        else:
-            done += count
-            continue
-        # Only here has the traceback let go of the failed batch's arrays.
-        release_cache(backend.device)
-        size = count // 2
-        _log.warning("%s ran out of memory with %d replicas; going on with %d", backend.device, count, size)
+        run = partial(backend.run, parameters, seed=own_seed, initial=rows, monitor=watch)
+        batch, held = halving(backend, count, run)
+        batches.append(batch)
+        done, size = done + held, held if held < count else size
     return (batches[0] if len(batches) == 1 else _joined(batches)), size
 
 

@@ -66,7 +66,15 @@ def test_the_output_verifies_and_starts_another_run(command_line, name):
     "options",
     [
         ["--preset", "paper"],
-        ["--no-presolve", "--no-recombine", "--no-adapt", "--no-in-place", "--backend", "fused"],
+        [
+            "--no-presolve",
+            "--no-recombine",
+            "--no-adapt",
+            "--no-in-place",
+            "--no-pair-flips",
+            "--backend",
+            "fused",
+        ],
     ],
 )
 def test_a_budget_in_steps_repeats(command_line, options):

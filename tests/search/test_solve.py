@@ -12,7 +12,7 @@ from mipcrim_dist.solver.torch_backend import TorchBackend
 from tests.enumeration import all_spins
 from tests.models import planted_cut, random_ising
 
-SWITCHES = ["presolve", "recombine", "adapt", "in_place"]
+SWITCHES = ["presolve", "recombine", "adapt", "in_place", "pair_flips"]
 GLASS = load("er:n=600,degree=8,weights=pm1,seed=0")
 
 
@@ -68,16 +68,27 @@ def test_recombination_gains_on_a_lattice():
     )
 
 
-def test_adaptation_gains_on_a_large_penalty():
+@pytest.fixture
+def choose_twenty():
     costs = np.random.default_rng(0).integers(-20, 21, (120, 120))
     matrix = costs + 5000 * (np.ones((120, 120)) - 40 * np.eye(120))
     rows, columns = np.nonzero(matrix)
-    choose_twenty = Qubo(120, rows, columns, matrix[rows, columns])
-    fixed, adapted = (
-        solve(choose_twenty, steps=30_000, seed=0, adapt=a, recombine=False) for a in (False, True)
-    )
+    return Qubo(120, rows, columns, matrix[rows, columns])
+
+
+def test_adaptation_gains_on_a_large_penalty(choose_twenty):
+    plain = {"steps": 30_000, "seed": 0, "recombine": False, "pair_flips": False}
+    fixed, adapted = (solve(choose_twenty, adapt=adapt, **plain) for adapt in (False, True))
     assert adapted.solution.sum() == 20
     assert adapted.objective < fixed.objective
+
+
+@pytest.mark.parametrize("in_place", [True, False])
+def test_pair_flips_gain_on_a_large_penalty(choose_twenty, in_place):
+    plain = {"steps": 2000, "seed": 0, "in_place": in_place}
+    singles, pairs = (solve(choose_twenty, pair_flips=on, **plain) for on in (False, True))
+    assert pairs.solution.sum() == 20
+    assert pairs.objective < singles.objective
 
 
 def test_a_time_limit_ends_the_search():
@@ -145,7 +156,7 @@ def test_running_out_of_memory_halves_the_batch(monkeypatch):
     monkeypatch.setattr(TorchBackend, "start", cramped)
     result = solve(GLASS, steps=100, seed=0, backend="torch")
     assert (result.sync, result.details["found_by"], result.details["backend"]) == (1, "mip-crim", "torch")
-    assert "ran out of memory with 8 replicas" in result.details["notes"][-1]
+    assert "ran out of memory with 16 replicas, so 4 ran" in result.details["notes"][-1]
 
 
 def test_searchers_gain_from_trading_their_elite():

@@ -27,11 +27,11 @@ def device_memory(monkeypatch):
     def limit(most, error=torch.OutOfMemoryError):
         tried, run = [], Backend.run
 
-        def limited(self, parameters, replicas, *rest):
+        def limited(self, parameters, replicas, **rest):
             tried.append(replicas)
             if replicas > most:
                 raise error("CUDA out of memory" if error is torch.OutOfMemoryError else "other")
-            return run(self, parameters, replicas, *rest)
+            return run(self, parameters, replicas, **rest)
 
         monkeypatch.setattr(Backend, "run", limited)
         return tried
