@@ -21,7 +21,7 @@ TUNERS = (
 def run(log: Log) -> None:
     """Tune three times with each sampler, and judge each winner by its mean on fresh seeds."""
     instances, trials, work, seeds, judged = (
-        (("er:n=60,degree=6",), 6, 40, 1, 16) if log.quick else (INSTANCES, 60, 200, 3, 128)
+        (("er:n=60,degree=6",), 6, 40, 1, 16) if log.quick else (INSTANCES, 60, 200, 3, 512)
     )
     rows = []
     for instance in instances:

@@ -11,6 +11,8 @@ from mipcrim_dist.solver import Batch, Monitor, Parameters, Solver
 PROBE_SHARE = 1 / 8
 # With less work than this, a probe is too short to say anything about the schedule.
 LEAST_PROBED_WORK = 800
+COLLAPSED = 2
+_LOSS_PER_TIER = 4
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Outcome:
     @property
     def tier(self) -> int:
         """0 for a complete trial, 1 for a pruned one and 2 for a collapsed one."""
-        return 2 if self.collapsed else int(self.pruned)
+        return COLLAPSED if self.collapsed else int(self.pruned)
 
     @property
     def loss(self) -> float:
@@ -33,7 +35,12 @@ class Outcome:
 
         A collapsed run can owe a fair score to one early corner, and must not draw the sampler to itself.
         """
-        return 4 * self.tier + math.atan(self.score)
+        return _LOSS_PER_TIER * self.tier + math.atan(self.score)
+
+
+def tier_of(loss: float) -> int:
+    """The tier of the outcome that has this loss."""
+    return round(loss / _LOSS_PER_TIER)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +12,6 @@ from mipcrim_dist.tuning.pruning import Pruner
 from mipcrim_dist.tuning.samplers import SAMPLERS, Sampler, make_sampler
 from mipcrim_dist.tuning.space import SearchSpace
 from mipcrim_dist.tuning.trial import Outcome
-
-if TYPE_CHECKING:
-    import optuna
 
 
 class Tuner:
@@ -98,12 +94,6 @@ class Tuner:
             if all(point != other for _, other in chosen):
                 chosen.append((number, dict(point)))
         return chosen
-
-    def to_study(self) -> "optuna.Study":
-        """Every told trial once, in order of number, as an Optuna study in memory."""
-        from mipcrim_dist.tuning.study import study_of
-
-        return study_of(self.space, dict(sorted(self._told.items())))
 
     def _sampler(self, number: int) -> Sampler:
         return self._samplers[number % self.space.cells]

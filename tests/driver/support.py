@@ -7,6 +7,7 @@ import tempfile
 from pathlib import Path
 
 import pyarrow.parquet as pq
+import pytest
 
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tracking.journal import JOURNAL, Cursor
@@ -81,7 +82,7 @@ def a_few_more(out):
 
 
 def assert_nothing_lost(out, uri, count):
-    """Each trial is once in the journal, Optuna, Parquet and MLflow, with its own sample; no run is open."""
+    """Each trial is once in the journal, the tuner, Parquet and MLflow, with its own sample."""
     numbers, trials = list(range(count)), recorded(out)
     assert sorted(trial.number for trial in trials) == numbers
     assert len({json.dumps(trial.sample, sort_keys=True) for trial in trials}) == count
@@ -89,7 +90,9 @@ def assert_nothing_lost(out, uri, count):
     tuner = Tuner(SearchSpace(SweepReader(out).info.config["parameters"]))
     for trial in trials:
         tuner.restore(trial.number, trial.sample, None if trial.error else Outcome(**trial.extra["outcome"]))
-    assert [trial.user_attrs["trial"] for trial in tuner.to_study().trials] == numbers
+    for number in numbers:
+        with pytest.raises(ValueError, match="already been told"):
+            tuner.ask(number)
 
     table = pq.read_table(Path(out) / "trials.parquet", filters=[("stage", "=", "tuning")])
     assert sorted(table["trial"].to_pylist()) == numbers

@@ -67,7 +67,6 @@ def test_a_restored_tuner_repeats_no_sample(sampler, crash):
     after, _ = drive(tuner, [*running, *range(crash, crash + 30)])
     assert [point for _, point, _ in after[: len(running)]] == list(running.values())
     assert len({json.dumps(point, sort_keys=True) for _, point, _ in before + after}) == crash + 30
-    assert [trial.user_attrs["trial"] for trial in tuner.to_study().trials] == list(range(crash + 30))
 
 
 @every_sampler
@@ -131,7 +130,6 @@ def test_finalists_are_complete_trials_when_there_are_any():
         tuner.tell(number, outcome)
         leaders.append([number for number, _ in tuner.finalists(3)])
     assert leaders == [[], [1], [2], [3], [4, 3]]
-    assert [trial.state.name for trial in tuner.to_study().trials][:3] == ["FAIL", "COMPLETE", "PRUNED"]
     with pytest.raises(ValueError, match="not in flight"):
         tuner.tell(4, Outcome(0))
 
