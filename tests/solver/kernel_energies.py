@@ -10,7 +10,7 @@ RECIPES = [Recipe(steps=3, step=1.5), Recipe(update="in-place", steps=1, noise=0
 
 def energies():
     models = [random_ising(0, 200, degree, "signs", fields=True) for degree in (6, 150)]
-    models.append(random_ising(0, 200, 6, "real"))
+    models += [random_ising(0, 200, 6, "real"), random_ising(0, 200, 199, "signs")]
     return [
         float(Solver(model).run(recipe.parameters(model.margin.gamma, 30), 64, seed=0).energies_before.mean())
         for model in models

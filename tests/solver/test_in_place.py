@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mipcrim_dist import InputError, Ising, Partition
+from mipcrim_dist import InputError, Ising, Partition, load
 from mipcrim_dist.solver import Recipe, Solver
-from mipcrim_dist.solver.cpu import relay
+from mipcrim_dist.solver.cpu import bit_rows, relay
 from mipcrim_dist.solver.cpu.in_place import InPlaceBackend
 from tests.enumeration import all_spins
 from tests.models import random_ising, random_spins
@@ -28,6 +28,13 @@ def sweep_by_hand(model, order, spins, noise, rng):
         push = noise * np.linalg.norm(matrix[i]) * np.abs(rng.normal(size=len(spins)))
         spins[:, i] *= np.where(spins[:, i] * (spins @ matrix[i] + model.fields[i]) < push, -1, 1)
     return spins
+
+
+def history(backend):
+    replicas = backend.start(plan(0.7, 6), 64, 0, None)
+    first = replicas.advance(0, 3)
+    replicas.copy(np.array([1]), np.array([5]))
+    return first, replicas.advance(3, 6), replicas.position(), replicas.best_spins()
 
 
 def order_of(backend):
@@ -98,14 +105,24 @@ def test_relaying_words_between_panels_changes_nothing(weights, monkeypatch):
     monkeypatch.setattr(relay, "PANEL_EDGES", 50)
     relayed = InPlaceBackend(model)
     assert len(relayed.layout.relay.senders) > model.n > len(direct.layout.relay.senders)
-
-    def history(backend):
-        replicas = backend.start(plan(0.7, 6), 64, 0, None)
-        first = replicas.advance(0, 3)
-        replicas.copy(np.array([1]), np.array([5]))
-        return first, replicas.advance(3, 6), replicas.position(), replicas.best_spins()
-
     assert all(map(np.array_equal, history(direct), history(relayed)))
+
+
+@pytest.mark.parametrize("spec", ["complete:n=300", "er:n=130,p=0.6", "complete:n=256"])
+def test_couplings_held_as_bits_change_nothing(spec, monkeypatch):
+    couplings = load(spec).ising.couplings
+    model = Ising(couplings, np.arange(len(couplings)) % 3)
+    as_bits = InPlaceBackend(model)
+    monkeypatch.setattr(bit_rows, "pack", lambda *_: bit_rows.NO_BITS)
+    as_bytes = InPlaceBackend(model)
+    assert len(as_bits.layout.bits) > len(as_bytes.layout.bits)
+    assert all(map(np.array_equal, history(as_bits), history(as_bytes)))
+
+
+def test_one_third_value_rules_out_bits():
+    couplings = load("complete:n=300").ising.couplings.copy()
+    couplings[280, 290] = couplings[290, 280] = 0
+    assert not len(InPlaceBackend(Ising(couplings)).layout.bits)
 
 
 def test_a_hub_does_not_overflow_the_narrow_sums():

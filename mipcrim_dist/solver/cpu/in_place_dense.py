@@ -1,6 +1,6 @@
 """The in-place update on dense couplings. Each replica keeps its fields, so only a flip costs a row of J.
 
-Couplings are held as the narrowest integers that keep them, since reading rows is most of the work.
+Couplings are held as bits or as the narrowest integers that keep them: reading rows is most of the work.
 """
 
 from typing import Any
@@ -11,6 +11,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.solver.cpu import bit_rows
 from mipcrim_dist.solver.cpu.noise import GOLDEN, mix
 from mipcrim_dist.solver.cpu.noise_tables import NoiseTables, following
 from mipcrim_dist.solver.cpu.simd import aligned, convert, full, load, store, to_bits
@@ -30,18 +31,21 @@ class DenseLayout:
 
     def __init__(self, ising: Ising, scale: float) -> None:
         matrix: Any = ising.couplings
-        self.n, self.padded = ising.n, -(-ising.n // _GROUP) * _GROUP
         dtype, unit = _storage(ising)
-        self.rows = aligned(self.n * self.padded, dtype)
-        table = self.rows.reshape(self.n, self.padded)
+        self.bits, self.levels = bit_rows.pack(matrix, unit) if dtype is np.int8 else bit_rows.NO_BITS
+        tile = bit_rows.TILE if len(self.bits) else _GROUP
+        self.n, self.padded = ising.n, -(-ising.n // tile) * tile
+        self.rows = aligned(0 if len(self.bits) else self.n * self.padded, dtype)
         self.sums, self.norms = np.zeros(self.padded, np.int32), np.zeros(self.padded, np.float32)
         for first in range(0, self.n, _ROWS_AT_ONCE):
             rows = slice(first, min(first + _ROWS_AT_ONCE, self.n))
-            table[rows, : self.n] = whole = np.rint(matrix[rows] / unit)
+            whole = np.rint(matrix[rows] / unit)
             self.sums[rows], self.norms[rows] = (
                 whole.sum(axis=1),
                 np.sqrt(np.einsum("ij,ij->i", whole, whole)),
             )
+            if len(self.rows):
+                self.rows.reshape(self.n, self.padded)[rows, : self.n] = whole
         self.fields = np.zeros(self.padded, np.float32)
         self.fields[: self.n] = ising.fields / unit
         self.energy_unit = unit / scale
@@ -85,13 +89,13 @@ class DenseBlock:
         self._sums = aligned(self._spins.size, np.int32).reshape(shape)
         self._sums[:] = layout.sums
         for sums, spins in zip(self._sums, self._spins, strict=True):
-            down = np.flatnonzero(spins < 0) * layout.padded
-            _apply_flips(layout.rows, sums, down, 0, down, len(down))
+            _flip_from_all_up(layout.rows, layout.bits, layout.levels, sums, spins)
         self._best_spins, self._best_energies = self._spins.copy(), np.full(layout.width, np.inf)
 
     def advance(self, first: int, deviations: Floats) -> Floats:
         layout, tables = self._layout, self._tables
-        model = (layout.rows, layout.fields, layout.norms, tables.sizes, tables.shift)
+        couplings = layout.rows, layout.bits, layout.levels
+        model = (*couplings, layout.n, layout.fields, layout.norms, tables.sizes, tables.shift)
         energies: Floats = _sweep(*model, self._sums, self._spins, self._key, first, deviations)
         improved = energies < self._best_energies
         self._best_spins[improved], self._best_energies[improved] = self._spins[improved], energies[improved]
@@ -105,20 +109,40 @@ class DenseBlock:
 
 
 @njit(cache=True, nogil=True, _nrt=False)
-def _apply_flips(rows: Array, sums: Array, up: Array, ups: int, down: Array, downs: int) -> None:
-    """Add twice the rows that start at `up`, and take away twice those at `down`."""
+def _add_rows(rows: Array, sums: Array, up: Array, ups: int, down: Array, downs: int) -> None:
+    """Add twice the rows of the spins `up`, and take away twice those `down`."""
     for column in range(0, len(sums), _GROUP):
         change = full(np.int32(0), _GROUP)
         for flip in range(ups):
-            change = change + convert(load(rows, up[flip] + column, _GROUP), np.int32)
+            change = change + convert(load(rows, up[flip] * len(sums) + column, _GROUP), np.int32)
         for flip in range(downs):
-            change = change - convert(load(rows, down[flip] + column, _GROUP), np.int32)
+            change = change - convert(load(rows, down[flip] * len(sums) + column, _GROUP), np.int32)
         store(sums, column, load(sums, column, _GROUP) + change + change)
+
+
+@njit(forceinline=True, nogil=True)
+def _apply_flips(
+    rows: Array, bits: Array, levels: Array, sums: Array, up: Array, ups: int, down: Array, downs: int
+) -> None:
+    if len(bits):
+        bit_rows.add_rows(bits, levels, sums, up, ups, down, downs)
+    else:
+        _add_rows(rows, sums, up, ups, down, downs)
+
+
+@njit(cache=True, nogil=True)
+def _flip_from_all_up(rows: Array, bits: Array, levels: Array, sums: Array, spins: Spins) -> None:
+    for first in range(0, len(spins), _GROUP):
+        down = first + np.flatnonzero(spins[first : first + _GROUP] < 0)
+        _apply_flips(rows, bits, levels, sums, down, np.int64(0), down, len(down))
 
 
 @njit(cache=True, nogil=True)
 def _sweep(
     rows: Array,
+    bits: Array,
+    levels: Array,
+    n: int,
     fields: Array,
     norms: Array,
     sizes: Array,
@@ -137,11 +161,11 @@ def _sweep(
         of_replica = mix(key + GOLDEN * np.uint64(replica))
         for epoch in range(len(deviations)):
             state = mix(of_replica + GOLDEN * np.uint64(first_epoch + epoch))
-            for first in range(0, padded, _GROUP):
+            for first in range(0, n, _GROUP):
                 state = following(state)
                 noise = load(sizes, state >> shift, _GROUP) * load(norms, first, _GROUP) * deviations[epoch]
                 signs, biases = convert(load(spins, first, _GROUP), np.float32), load(fields, first, _GROUP)
-                local, waiting = load(sums, first, _GROUP), _ALL
+                local, waiting = load(sums, first, _GROUP), _ALL >> np.uint64(max(first + _GROUP - n, 0))
                 ups = downs = np.int64(0)
                 while True:
                     flips = to_bits(signs * (convert(local, np.float32) + biases) < noise) & waiting
@@ -151,13 +175,16 @@ def _sweep(
                     waiting = _ALL_BUT_FIRST << lane
                     spin = first + np.int64(lane)
                     spins[spin] = -spins[spin]
-                    row = convert(load(rows, spin * padded + first, _GROUP), np.int32)
-                    if spins[spin] > 0:
-                        local, up[ups], ups = local + row + row, spin * padded, ups + 1
+                    if len(bits):
+                        row = bit_rows.couplings_at(bits, levels, spin * padded + first)
                     else:
-                        local, down[downs], downs = local - row - row, spin * padded, downs + 1
+                        row = convert(load(rows, spin * padded + first, _GROUP), np.int32)
+                    if spins[spin] > 0:
+                        local, up[ups], ups = local + row + row, spin, ups + 1
+                    else:
+                        local, down[downs], downs = local - row - row, spin, downs + 1
                 if ups + downs:
-                    _apply_flips(rows, sums, up, ups, down, downs)
-        for index in range(padded):
+                    _apply_flips(rows, bits, levels, sums, up, ups, down, downs)
+        for index in range(n):
             energies[replica] -= spins[index] * (sums[index] / 2 + fields[index])
     return energies
