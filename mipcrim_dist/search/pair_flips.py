@@ -12,9 +12,12 @@ from numba import njit
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.search.breeding import polished
+from mipcrim_dist.search.pool import Member
 
 # Fields that are updated flip by flip drift, and could keep a tie going for ever.
 _MOST_PASSES = 50
+_LARGEST_KICK = 10
 
 
 class PairFlips:
@@ -29,9 +32,25 @@ class PairFlips:
             self._rows = matrix.indptr.astype(np.int64), matrix.indices, matrix.data
         self._strongest = _strongest(self._rows[0], self._rows[2])
 
-    def descend(self, start: Spins, out_of_time: Callable[[], bool]) -> Spins:
-        """A state that no flip of one spin or two improves, unless time runs out first."""
-        spins = start.copy()
+    def descend(self, start: Member, out_of_time: Callable[[], bool]) -> Member:
+        """From a one-flip minimum to a state that no flip of two spins improves, unless time runs out."""
+        spins = self._descended(start.spins.copy(), out_of_time)
+        return start if np.array_equal(spins, start.spins) else polished(self._model, spins)
+
+    def iterate(self, best: Member, kicks: int, seed: int, out_of_time: Callable[[], bool]) -> Member:
+        """Exchange the values of a few spins and descend, again and again, always from the best state."""
+        rng = np.random.default_rng(seed)
+        for _ in range(kicks):
+            if out_of_time():
+                break
+            spins, count = best.spins.copy(), rng.integers(2, _LARGEST_KICK + 1)
+            for side in (np.flatnonzero(spins > 0), np.flatnonzero(spins < 0)):
+                spins[rng.permutation(side)[:count]] *= -1
+            kicked = polished(self._model, self._descended(spins, out_of_time))
+            best = kicked if kicked.energy <= best.energy else best
+        return best
+
+    def _descended(self, spins: Spins, out_of_time: Callable[[], bool]) -> Spins:
         fields = np.ascontiguousarray(self._model.local_fields(spins[None])[0])
         for _ in range(_MOST_PASSES):
             if out_of_time() or not _pass(*self._rows, self._strongest, self._model.tolerance, fields, spins):

@@ -2,14 +2,14 @@
 
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mipcrim_dist.problems.arrays import Floats, Spins
 from mipcrim_dist.search.anneal import Annealed, Length, anneal
-from mipcrim_dist.search.breeding import PARENTS, STEPS_PER_GROUP, Breeder, polished
+from mipcrim_dist.search.breeding import PARENTS, Breeder, polished
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.components import Components
 from mipcrim_dist.search.pair_flips import PairFlips
@@ -21,6 +21,8 @@ from mipcrim_dist.solver.batches import halving
 
 # In descents from random spins: the cost of turning a run into an answer, and of one merge at worst.
 PASSES_TO_END, PASSES_PER_MERGE = 4, 12
+# A run earns one kick with every so many steps.
+_STEPS_PER_KICK = 25
 
 
 class Task(NamedTuple):
@@ -61,7 +63,7 @@ class Runner:
         reserve = PASSES_PER_MERGE * self._pass_seconds
         affordable = max(run.steps // 4, 1) if budget.seconds_left() > reserve else 1
         best = polished(self._model, self._components.best_of_each(run.spins[:affordable]))
-        best = self._with_pair_flips(best, run, budget, reserve)
+        best = self._with_pair_flips(best, run, task.seed, lambda: budget.seconds_left() <= reserve)
         members, gain = [best], 0.0
         if task.groups:
             rng = np.random.default_rng(task.seed)
@@ -88,18 +90,13 @@ class Runner:
             self.notes.append(f"{backend.device} ran out of memory with {wanted} replicas, so {held} ran")
         return annealed
 
-    def _with_pair_flips(self, best: Member, run: Annealed, budget: Budget, reserve: float) -> Member:
-        """Descend from the best replica, and from the next ones while that gains more than annealing did."""
-        if self._pair_flips is None:
+    def _with_pair_flips(
+        self, start: Member, run: Annealed, seed: int, out_of_time: Callable[[], bool]
+    ) -> Member:
+        """Descend by pairs. If that gains more than the replicas differ, also kick and descend again."""
+        if self._pair_flips is None or out_of_time():
+            return start
+        best = self._pair_flips.descend(start, out_of_time)
+        if start.energy - best.energy <= run.energies.std() / 2:
             return best
-        start = best
-        for rank in range(min(1 + run.steps // STEPS_PER_GROUP, len(run.spins))):
-            if budget.seconds_left() <= reserve:
-                break
-            start = polished(self._model, run.spins[rank]) if rank else start
-            spins = self._pair_flips.descend(start.spins, lambda: budget.seconds_left() <= reserve)
-            end = start if np.array_equal(spins, start.spins) else polished(self._model, spins)
-            best = end if end.energy < best.energy else best
-            if start.energy - end.energy <= run.energies.std():
-                break
-        return best
+        return self._pair_flips.iterate(best, run.steps // _STEPS_PER_KICK, seed, out_of_time)

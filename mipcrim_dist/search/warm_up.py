@@ -36,8 +36,7 @@ def warm_up(in_place: bool, dense: bool = True) -> None:
     uppers = [np.triu(rng.integers(-size, size + 1, (_SPINS, _SPINS)), 1) for size in (2, 2**10, 2**20)]
     uppers[2][0, 1] = 2**28
     for model in [chains, *(Ising(upper + upper.T) for upper in uppers if dense)]:
-        polished(model, states[0])
-        PairFlips(model).descend(states[0], lambda: False)
+        PairFlips(model).descend(polished(model, states[0]), lambda: False)
         recipe = preset_for(model, in_place)
         backend = Solver(model).backend_for(recipe)
         anneal(
