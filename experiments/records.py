@@ -42,7 +42,7 @@ class Log:
         return answer
 
     def mean_answer(self, family: str, answers: Sequence[Answer]) -> None:
-        """Log one run for a solver's answers on many instances of a family."""
+        """Log one run for a solver's answers on many seeds, or many instances of a family."""
         pooled = replace(
             answers[0],
             objective=fmean(answer.objective for answer in answers),
@@ -51,7 +51,7 @@ class Log:
             energies=np.concatenate([answer.energies for answer in answers]),
             syncs=np.concatenate([answer.syncs for answer in answers]),
         )
-        self.answer(family, pooled, instances=len(answers))
+        self.answer(family, pooled, answers=len(answers))
 
     def table(self, header: Sequence[object], rows: Iterable[Sequence[object]], name: str = "table") -> None:
         text = markdown_table(header, rows)

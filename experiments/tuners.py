@@ -21,11 +21,11 @@ TUNERS = (
 def run(log: Log) -> None:
     """Tune three times with each sampler, and judge each winner by its mean on fresh seeds."""
     instances, trials, work, seeds, judged = (
-        (("er:n=60,degree=6",), 6, 40, 1, 16) if log.quick else (INSTANCES, 60, 200, 3, 512)
+        (("er:n=60,degree=6",), 6, 40, 1, 16) if log.quick else (INSTANCES, 60, 200, 3, 2048)
     )
     rows = []
     for instance in instances:
-        algorithm, row = AlgorithmOne(load(instance)), [f"`{instance}`"]
+        algorithm, row, errors = AlgorithmOne(load(instance)), [f"`{instance}`"], []
         for sampler, base, multiple in TUNERS:
             space, means = SearchSpace(base=base), []
             for seed in range(seeds):
@@ -33,10 +33,12 @@ def run(log: Log) -> None:
                 fresh = algorithm.run(space.parameters(point, algorithm.gamma, work), judged, seed)
                 log.answer(instance, fresh.answer, sampler=sampler, space=base, seed=seed)
                 means.append(fresh.objectives.mean())
+                errors.append(fresh.objectives.std(ddof=1) / judged**0.5)
             row.append(f"{median(means):.1f} ({min(means):.0f} to {max(means):.0f})")
             print(instance, sampler, base, row[-1], flush=True)
-        rows.append(row)
-    log.table(["instance", *(f"{name}, {base} space, {trials * m}" for name, base, m in TUNERS)], rows)
+        rows.append([*row, f"{median(errors):.1f}"])
+    titles = [f"{name}, {base} space, {trials * multiple}" for name, base, multiple in TUNERS]
+    log.table(["instance", *titles, "standard error"], rows)
 
 
 if __name__ == "__main__":

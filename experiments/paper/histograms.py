@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from experiments.baselines import Work, run_peer
-from experiments.contenders import AlgorithmOne
+from experiments.contenders import AlgorithmOne, solved
 from experiments.records import Log, run_experiment
 from mipcrim_dist.formats import load
 from mipcrim_dist.tuning import SearchSpace
 
 
 def run(log: Log) -> None:
-    """100 runs of each solver, each of 1,000 passes over the couplings, with no final descent."""
+    """100 runs of each solver, each of 1,000 passes over the couplings, with no final descent but `solve`'s."""
     n, work, tuning = (40, Work(8, 50), (4, 50)) if log.quick else (1000, Work(100, 1000), (60, 400))
     figure, rows = Figure(figsize=(10, 6), layout="constrained"), []
     for p, plots in zip((0.05, 0.95), figure.subplots(2, 2), strict=True):
@@ -21,6 +21,9 @@ def run(log: Log) -> None:
             ours = algorithm.tuned_run(SearchSpace(base=base), tuning, work.steps, work.reads)
             log.answer(instance, ours.answer, space=base)
             samples[label] = ours.objectives, ours.syncs
+        answers = [solved(problem, steps=work.steps, seed=seed, threads=1) for seed in range(work.reads)]
+        log.mean_answer(instance, answers)
+        samples["solve"] = np.array([a.objective for a in answers]), np.array([a.sync for a in answers])
         for name in ("annealer", "sb-ballistic"):
             peer = log.answer(instance, run_peer(name, problem, work, cores=1, tuned=name != "annealer"))
             samples[name] = peer.objectives, peer.syncs
@@ -44,6 +47,7 @@ def run(log: Log) -> None:
                 if label in shown:
                     plot.hist(shown[label][index], bins, alpha=0.55, label=label, color=f"C{colour}")
             plot.set(xlabel=title, ylabel="runs", title=f"n = {n}, p = {p}")
+            plot.locator_params(axis="x", nbins=5)
         plots[1].legend()
     log.table(["p", "solver", "best cut", "mean cut", "deviation", "mean sync"], rows)
     log.figure(figure)

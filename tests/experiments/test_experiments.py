@@ -23,7 +23,7 @@ EXPERIMENTS = {
     "time_to_target": (2, {"solve", "annealer"}),
     "paper.transfer": (2, {"algorithm-1", "solve"}),
     "paper.gset": (4, {"algorithm-1"}),
-    "paper.histograms": (8, {"algorithm-1", "annealer", "sb-ballistic"}),
+    "paper.histograms": (10, {"algorithm-1", "solve", "annealer", "sb-ballistic"}),
     "paper.variants": (6, {"algorithm-1"}),
     "paper.ablations": (1, {"algorithm-1"}),
     "paper.match_gw": (1, {"solve", "algorithm-1", "goemans-williamson", "annealer", "sb-ballistic"}),
