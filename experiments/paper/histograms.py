@@ -11,7 +11,7 @@ from mipcrim_dist.tuning import SearchSpace
 
 
 def run(log: Log) -> None:
-    """100 runs of each solver, each of 1,000 passes over the couplings, with no final descent but `solve`'s."""
+    """100 runs of each solver, each of 1,000 passes over the couplings. Only `solve` ends with descent."""
     n, work, tuning = (40, Work(8, 50), (4, 50)) if log.quick else (1000, Work(100, 1000), (60, 400))
     figure, rows = Figure(figsize=(10, 6), layout="constrained"), []
     for p, plots in zip((0.05, 0.95), figure.subplots(2, 2), strict=True):
