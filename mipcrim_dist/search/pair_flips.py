@@ -17,7 +17,8 @@ from mipcrim_dist.search.pool import Member
 
 # Fields that are updated flip by flip drift, and could keep a tie going for ever.
 _MOST_PASSES = 50
-_LARGEST_KICK = 10
+# The most spins that a kick moves, half of them from each side.
+KICKED = 20
 
 
 class PairFlips:
@@ -43,7 +44,7 @@ class PairFlips:
         for _ in range(kicks):
             if out_of_time():
                 break
-            spins, count = best.spins.copy(), rng.integers(2, _LARGEST_KICK + 1)
+            spins, count = best.spins.copy(), rng.integers(2, KICKED // 2 + 1)
             for side in (np.flatnonzero(spins > 0), np.flatnonzero(spins < 0)):
                 spins[rng.permutation(side)[:count]] *= -1
             kicked = polished(self._model, self._descended(spins, out_of_time))

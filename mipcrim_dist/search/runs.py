@@ -12,7 +12,7 @@ from mipcrim_dist.search.anneal import Annealed, Length, anneal
 from mipcrim_dist.search.breeding import PARENTS, Breeder, polished
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.components import Components
-from mipcrim_dist.search.pair_flips import PairFlips
+from mipcrim_dist.search.pair_flips import KICKED, PairFlips
 from mipcrim_dist.search.pool import Member
 from mipcrim_dist.search.presets import replicas_for
 from mipcrim_dist.search.settings import Settings
@@ -21,8 +21,8 @@ from mipcrim_dist.solver.batches import halving
 
 # In descents from random spins: the cost of turning a run into an answer, and of one merge at worst.
 PASSES_TO_END, PASSES_PER_MERGE = 4, 12
-# A run earns one kick with every so many steps.
-_STEPS_PER_KICK = 25
+# The steps with which a run earns a descent by pairs, and each kick.
+_STEPS_TO_FLIP_PAIRS, _STEPS_PER_KICK = 200, 25
 
 
 class Task(NamedTuple):
@@ -93,10 +93,11 @@ class Runner:
     def _with_pair_flips(
         self, start: Member, run: Annealed, seed: int, out_of_time: Callable[[], bool]
     ) -> Member:
-        """Descend by pairs. If that gains more than the replicas differ, also kick and descend again."""
-        if self._pair_flips is None or out_of_time():
+        """Descend by pairs. Kick too, if a kick's share of the gain is large against the replicas' spread."""
+        if self._pair_flips is None or run.steps < _STEPS_TO_FLIP_PAIRS or out_of_time():
             return start
         best = self._pair_flips.descend(start, out_of_time)
-        if start.energy - best.energy <= run.energies.std() / 2:
+        share = KICKED / max(np.count_nonzero(best.spins != start.spins), KICKED)
+        if share * (start.energy - best.energy) <= run.energies.std() / 2:
             return best
         return self._pair_flips.iterate(best, run.steps // _STEPS_PER_KICK, seed, out_of_time)

@@ -15,6 +15,7 @@ from mipcrim_dist.search.presets import preset_for, replicas_for
 from mipcrim_dist.search.presolve import presolve
 from mipcrim_dist.search.recombination import contract, cross
 from mipcrim_dist.solver import Solver
+from mipcrim_dist.solver.cpu import relay
 
 _SPINS = 24
 _STEPS = 10
@@ -32,6 +33,7 @@ def warm_up(in_place: bool, dense: bool = True) -> None:
     contract(chains, states)
     cross(chains, states[0], states)
     Components(chains).best_of_each(states)
+    relay.warm_up()
     # Dense couplings are stored in three widths, each with its own kernel.
     uppers = [np.triu(rng.integers(-size, size + 1, (_SPINS, _SPINS)), 1) for size in (2, 2**10, 2**20)]
     uppers[2][0, 1] = 2**28

@@ -99,13 +99,20 @@ def test_a_copied_replica_carries_its_energy(degree):
 
 @pytest.mark.parametrize("weights", ["signs", "whole", "real"])
 def test_relaying_words_between_panels_changes_nothing(weights, monkeypatch):
-    model = random_ising(7, 900, 3, weights, fields=True)
-    direct = InPlaceBackend(model)
+    model = random_ising(7, 900, 4, weights, fields=True)
     monkeypatch.setattr(relay, "RELAY_FROM", 0)
     monkeypatch.setattr(relay, "PANEL_EDGES", 50)
     relayed = InPlaceBackend(model)
+    monkeypatch.setattr(relay, "_MOST_SLOTS_PER_SPIN", 0)
+    direct = InPlaceBackend(model)
     assert len(relayed.layout.relay.senders) > model.n > len(direct.layout.relay.senders)
     assert all(map(np.array_equal, history(direct), history(relayed)))
+
+
+def test_a_large_lattice_needs_no_relay_however_it_is_numbered():
+    couplings = load("torus:side=400").ising.couplings
+    shuffle = np.random.default_rng(0).permutation(400**2)
+    assert not len(InPlaceBackend(Ising(couplings[shuffle][:, shuffle])).layout.relay.senders)
 
 
 @pytest.mark.parametrize("spec", ["complete:n=300", "er:n=130,p=0.6", "complete:n=256"])

@@ -52,7 +52,8 @@ class SparseLayout:
         arrays = (matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data, ising.fields)
         units, colours = _survey(*arrays, ising.margin.gamma if ising.margin.proven else 0.0)
         # By length, so that loop ends are predicted; by colour, so that a row seldom waits on the last.
-        self.order = np.lexsort((colours, (np.diff(arrays[0]) + 1) // 2, units == 0))
+        lengths = (np.diff(arrays[0]) + 1) // 2
+        self.order = np.lexsort((colours, lengths, relay.neighbourhoods(*arrays[:2]), units == 0))
         self.place = np.empty_like(self.order)
         self.place[self.order] = np.arange(ising.n)
         self.rows = _Rows(

@@ -1,7 +1,7 @@
 """Keeps the in-place update's reads in the cache, on problems whose spins do not fit there.
 
-Rows are cut into panels. When a panel has been updated, it copies each word that another panel will read
-into a slot after the spins, grouped by reader, and the reader's edge points at that slot. A read from
+Rows are cut into panels of neighbours. When a panel has been updated, it copies each word that another will
+read into a slot after the spins, grouped by reader, and the reader's edge points at that slot. A read from
 anywhere in memory thus becomes one sequential write and one nearly sequential read, with the same value.
 """
 
@@ -36,19 +36,36 @@ class Relay(NamedTuple):
     ahead: Array  # along the edges, the slots that their panel will fill and that the next will read
 
 
+def neighbourhoods(starts: Array, columns: Array) -> Array:
+    """A group for each spin, such that many edges stay inside a group. A small problem is one group."""
+    n = len(starts) - 1
+    groups: Array = np.zeros(n, np.int32) if n < RELAY_FROM else _grow(starts, columns, PANEL_EDGES)
+    return groups
+
+
 def install(starts: Array, edges: Array) -> Relay:
     """Point the edges at slots, if that pays. Each is a neighbour and a weight, in rows at `starts`."""
     n, count, nothing = len(starts) - 1, int(starts[-1]) // 2, np.empty(0, np.uint32)
     direct = Relay(np.array([0, n], np.uint64), np.array([n, n], np.uint64), nothing, nothing)
     if n < RELAY_FROM or count > min(_MOST_SLOTS_PER_SPIN * n, 2**31):
         return direct
-    stride = 2 * max(PANEL_EDGES, count // _MOST_PANELS)
+    return _relayed(starts, edges, PANEL_EDGES * (1 + count // (PANEL_EDGES * _MOST_PANELS))) or direct
+
+
+def warm_up() -> None:
+    """Compile, on two spins, the kernels that otherwise only a large problem runs."""
+    _grow(np.arange(3), np.array([1, 0], np.uint32), 1)
+    _relayed(np.array([0, 2, 4], np.uint64), np.array([1, 1, 0, 1], np.uint32), 1)
+
+
+def _relayed(starts: Array, edges: Array, panel_edges: int) -> Relay | None:
+    n, count, stride = len(starts) - 1, int(starts[-1]) // 2, 2 * panel_edges
     firsts = np.union1d(np.searchsorted(starts, np.arange(0, 2 * count, stride, dtype=np.uint64)), [n])
     panel_of = np.repeat(np.arange(len(firsts) - 1, dtype=np.uint16), np.diff(firsts))
     bounds = starts[firsts].astype(np.int64)
     counts, lines = _survey(bounds, edges, panel_of)
     if lines < _SCATTERED_SHARE * count:
-        return direct
+        return None
     runs = (n + np.cumsum(counts) - counts.ravel()).reshape(counts.shape)
     senders = np.empty(counts.sum(), dtype=np.uint32)
     _redirect(bounds, edges, panel_of, runs.copy(), senders)
@@ -56,6 +73,32 @@ def install(starts: Array, edges: Array) -> Relay:
     return Relay(
         firsts.astype(np.uint64), slots, senders, _plan_fetches(bounds // int(_ENTRIES_PER_FETCH), runs)
     )
+
+
+@njit(cache=True, nogil=True)
+def _grow(starts: Array, columns: Array, size: int) -> Array:
+    """Breadth first, starting afresh whenever a group has `size` edges, as the kernel pads them."""
+    n = len(starts) - 1
+    groups, queue = np.full(n, -1, dtype=np.int32), np.empty(n, dtype=np.int32)
+    edges = 0
+    for seed in range(n):
+        if groups[seed] >= 0:
+            continue
+        groups[seed] = group = edges // size
+        queue[0], head, tail = seed, 0, 1
+        edges += _padded_length(starts, seed)
+        while head < tail and edges // size == group:
+            spin, head = queue[head], head + 1
+            for other in columns[starts[spin] : starts[spin + 1]]:
+                if groups[other] < 0 and edges // size == group:
+                    groups[other], queue[tail], tail = group, other, tail + 1
+                    edges += _padded_length(starts, other)
+    return groups
+
+
+@njit(forceinline=True, nogil=True)
+def _padded_length(starts: Array, spin: Any) -> Any:
+    return max((starts[spin + 1] - starts[spin] + 1) // 2 * 2, 2)
 
 
 @njit(cache=True, nogil=True)
