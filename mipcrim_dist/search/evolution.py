@@ -12,7 +12,7 @@ from mipcrim_dist.search.anneal import Length
 from mipcrim_dist.search.breeding import PARENTS, STEPS_PER_GROUP, polished
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.components import Components
-from mipcrim_dist.search.pacing import Pacing
+from mipcrim_dist.search.pacing import FIRST_STEPS, Pacing
 from mipcrim_dist.search.pool import Member, Pool
 from mipcrim_dist.search.presets import preset_for
 from mipcrim_dist.search.runs import PASSES_PER_MERGE, PASSES_TO_END, Harvest, Runner, Task
@@ -104,7 +104,9 @@ class Evolution:
         adapt, pacing = self._settings.adapt, self._pacing
         select = self._settings.recombine and not self._separable and length.steps >= _SELECT_FROM_STEPS
         select = select and (self._repeats < _REPEATS_TO_RESTART or length.steps >= 3 * _SELECT_FROM_STEPS)
-        groups = (PARENTS if self._separable else 1) if self._settings.recombine else 0
+        # On a huge problem, recombining the first short run would take time that the next one needs.
+        recombine = self._settings.recombine and length.steps > FIRST_STEPS
+        groups = (PARENTS if self._separable else 1) if recombine else 0
         tasks = []
         for _ in range(pacing.width):
             recipe = adaptation.varied(self.recipe, self._rng) if adapt else self.recipe

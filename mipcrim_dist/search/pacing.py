@@ -6,7 +6,7 @@ from mipcrim_dist.problems import Ising
 from mipcrim_dist.search.anneal import Length
 from mipcrim_dist.search.budget import Budget
 
-_FIRST_STEPS = 24
+FIRST_STEPS = 24
 _GROWTH = 3
 # Runs grow to a sixth of the budget, or to _LONG_STEPS if that is more, but not past _STEPS_PER_SPIN · n.
 _RUNS_AT_FULL_LENGTH = 6
@@ -61,14 +61,14 @@ class Pacing:
             return Length(steps) if steps else None
         seconds = budget.seconds_left() - spare - min(1.5 * self._breeding_seconds, budget.seconds_left() / 3)
         if budget.timed and not self._step_seconds:
-            self._steps = _FIRST_STEPS
-            return Length(_FIRST_STEPS, max(seconds, 0.0))
+            self._steps = FIRST_STEPS
+            return Length(FIRST_STEPS, max(seconds, 0.0))
         left = self._steps_within(seconds)
-        if left < (min(self._steps / 3, _FIRST_STEPS) if budget.timed else 1):
+        if left < (min(self._steps / 3, FIRST_STEPS) if budget.timed else 1):
             return None
         longest = max(self._horizon / _RUNS_AT_FULL_LENGTH, _LONG_STEPS)
         longest = min(_SEPARABLE_STEPS if separable else longest, self._most_steps)
-        planned = min(max(self._steps * _GROWTH, _FIRST_STEPS), longest)
+        planned = min(max(self._steps * _GROWTH, FIRST_STEPS), longest)
         # What is left goes to one run if it could not pay for this one and a longer one.
         if restart is not None and planned > _SHORTEST_RESTART:
             planned = longest = 1 / (restart / _SHORTEST_RESTART + (1 - restart) / planned)
@@ -84,7 +84,7 @@ class Pacing:
 
     def race_length(self, runners: int) -> Length | None:
         """The length of each run in a race, if one is due and affordable."""
-        if self._work is not None or self._steps < _GROWTH * _FIRST_STEPS:
+        if self._work is not None or self._steps < _GROWTH * FIRST_STEPS:
             return None
         rounds = math.ceil(runners / self.width)
         steps = min(_RACE_STEPS, _SHARE_PER_RACE * self._horizon / rounds)
