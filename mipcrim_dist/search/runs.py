@@ -97,7 +97,7 @@ class Runner:
         if self._pair_flips is None or run.steps < _STEPS_TO_FLIP_PAIRS or out_of_time():
             return start
         best = self._pair_flips.descend(start, out_of_time)
-        share = KICKED / max(np.count_nonzero(best.spins != start.spins), KICKED)
+        share = KICKED / max(int(np.count_nonzero(best.spins != start.spins)), KICKED)
         if share * (start.energy - best.energy) <= run.energies.std() / 2:
             return best
         return self._pair_flips.iterate(best, run.steps // _STEPS_PER_KICK, seed, out_of_time)

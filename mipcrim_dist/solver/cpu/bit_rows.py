@@ -35,7 +35,7 @@ def pack(matrix: Floats, unit: float) -> BitRows:
     packed = np.zeros((n, -(-n // TILE) * TILE // 8), dtype=np.uint8)
     for first in range(0, n, _ROWS_AT_ONCE):
         rows = matrix[first : first + _ROWS_AT_ONCE]
-        diagonal = np.eye(*rows.shape, first, dtype=bool)
+        diagonal = np.eye(len(rows), n, first, dtype=bool)
         higher = (rows == values[1]) & ~diagonal
         if not (higher | diagonal | (rows == values[0])).all():
             return NO_BITS
