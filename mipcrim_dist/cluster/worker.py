@@ -102,7 +102,7 @@ class Worker:
         problem = self._problems[task.instance]
         if task.instance not in self._searchers:
             if not isinstance(problem, Partition):
-                warm_up(in_place=True, dense=problem.ising.form == "dense")
+                warm_up(problem.n, in_place=True, dense=problem.ising.form == "dense")
             searcher = Searcher(problem, task.recipe, task.seed, self._threads, self._device)
             self._searchers, self._known = {task.instance: searcher}, set()
         searcher = self._searchers[task.instance]

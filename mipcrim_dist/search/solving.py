@@ -166,7 +166,7 @@ def _compile(problem: Problem, settings: Settings, given: Recipe | Parameters | 
             settings.in_place,
             settings.in_place if given is None else given.update == "in-place",
         }:
-            warm_up(in_place)
+            warm_up(problem.n, in_place)
     return time.perf_counter() - began
 
 

@@ -21,9 +21,15 @@ _SPINS = 24
 _STEPS = 10
 
 
+def warm_up(n: int, in_place: bool, dense: bool = True) -> None:
+    """Run each CPU kernel that `n` spins need. Contracting a sparse problem seldom gives a dense one."""
+    _common_kernels(in_place, dense)
+    if in_place and n >= relay.RELAY_FROM:
+        relay.warm_up()
+
+
 @cache
-def warm_up(in_place: bool, dense: bool = True) -> None:
-    """Run each CPU kernel once. Contracting a sparse problem can give a dense one, though seldom."""
+def _common_kernels(in_place: bool, dense: bool) -> None:
     rng = np.random.default_rng(0)
     heads = np.arange(_SPINS - 2)
     chains = Ising.reduced(from_edges(_SPINS, heads, heads + 2, np.ones(len(heads))))
@@ -33,7 +39,6 @@ def warm_up(in_place: bool, dense: bool = True) -> None:
     contract(chains, states)
     cross(chains, states[0], states)
     Components(chains).best_of_each(states)
-    relay.warm_up()
     # Dense couplings are stored in three widths, each with its own kernel.
     uppers = [np.triu(rng.integers(-size, size + 1, (_SPINS, _SPINS)), 1) for size in (2, 2**10, 2**20)]
     uppers[2][0, 1] = 2**28
