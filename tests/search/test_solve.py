@@ -91,6 +91,13 @@ def test_pair_flips_gain_on_a_large_penalty(choose_twenty, in_place):
     assert pairs.objective < singles.objective
 
 
+def test_a_problem_large_enough_for_the_relay_gains_on_its_first_descent():
+    problem, seen = load("er:n=150000,degree=6,weights=pm1"), []
+    result = solve(problem, steps=40, seed=0, presolve=False, callback=seen.append)
+    assert result.objective == problem.objective(result.solution) > 1.1 * seen[0].objective
+    assert result.sync == 1
+
+
 def test_a_time_limit_ends_the_search():
     result = solve(GLASS, 0.3)
     assert (result.details["stopped"], result.sync) == ("time", 1)
