@@ -16,6 +16,7 @@ from mipcrim_dist.formats import as_problem
 from mipcrim_dist.problems import Partition, Problem, Result
 from mipcrim_dist.problems.arrays import Number, Spins
 from mipcrim_dist.search.budget import Budget
+from mipcrim_dist.search.interrupts import first_interrupt_calls
 from mipcrim_dist.search.presets import PAPER, PAPER_WORK
 from mipcrim_dist.search.searcher import Searcher
 from mipcrim_dist.search.settings import Settings
@@ -121,11 +122,16 @@ def solve(
         if stopped:
             budget.halted.set()
 
+    def interrupt() -> None:
+        nonlocal stopped
+        # Setting `halted` takes a lock, which a signal handler must not.
+        stopped, budget.deadline = stopped or "interrupt", -math.inf
+
     recipe = recipe or (PAPER if preset == "paper" else None)
     searcher = Searcher(problem, recipe, seed, threads or _cores(), device, settings, on_best)
     try:
         # The search has its own threads, and BLAS's would spin on the same cores.
-        with libraries.limit(limits=1, user_api="blas"):
+        with libraries.limit(limits=1, user_api="blas"), first_interrupt_calls(interrupt):
             searcher.offer(starts)
             searcher.spend(budget)
     except KeyboardInterrupt:

@@ -116,6 +116,23 @@ def test_the_callback_sees_each_gain_and_can_stop():
     assert result.details["stopped"] == "callback"
 
 
+def test_ctrl_c_during_presolve_returns_the_first_answer():
+    large = load("er:n=50000,degree=4,seed=0")
+
+    def interrupt_soon(progress):
+        if not timers:
+            timers.append(threading.Timer(0.03, os.kill, (os.getpid(), signal.SIGINT)))
+            timers[0].start()
+
+    timers, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        result = solve(large, 600, seed=0, callback=interrupt_soon)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (result.details["stopped"], result.sync) == ("interrupt", 1)
+
+
 def test_ctrl_c_returns_the_best_so_far():
     seen = []
 
