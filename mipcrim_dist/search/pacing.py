@@ -69,9 +69,9 @@ class Pacing:
         longest = max(self._horizon / _RUNS_AT_FULL_LENGTH, _LONG_STEPS)
         longest = min(_SEPARABLE_STEPS if separable else longest, self._most_steps)
         planned = min(max(self._steps * _GROWTH, FIRST_STEPS), longest)
-        # What is left goes to one run if it could not pay for this one and a longer one.
         if restart is not None and planned > _SHORTEST_RESTART:
             planned = longest = 1 / (restart / _SHORTEST_RESTART + (1 - restart) / planned)
+        # What is left goes to one run if it could not pay for this one and a longer one.
         last = planned + 0.7 * min(planned * _GROWTH, longest) > left
         planned = left if last else planned
         self._steps = max(self._steps, planned)

@@ -5,6 +5,7 @@ state valid, so it sees the objective under the penalty.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,12 @@ class PairFlips:
             self._rows = np.arange(model.n + 1) * model.n, np.empty(0, np.int32), matrix.ravel(order="K")
         else:
             self._rows = matrix.indptr.astype(np.int64), matrix.indices, matrix.data
-        self._strongest = _strongest(self._rows[0], self._rows[2])
+
+    @cached_property
+    def _strongest(self) -> Floats:
+        """Found on first use, since a huge problem's runs may all be too short to flip pairs."""
+        sizes: Floats = _row_maxima(self._rows[0], self._rows[2])
+        return sizes
 
     def descend(self, start: Member, out_of_time: Callable[[], bool]) -> Member:
         """From a one-flip minimum to a state that no flip of two spins improves, unless time runs out."""
@@ -60,7 +66,7 @@ class PairFlips:
 
 
 @njit(cache=True, nogil=True)
-def _strongest(starts: Array, values: Floats) -> Floats:
+def _row_maxima(starts: Array, values: Floats) -> Floats:
     sizes = np.zeros(len(starts) - 1)
     for spin in range(len(sizes)):
         for edge in range(starts[spin], starts[spin + 1]):
