@@ -124,12 +124,9 @@ def test_ctrl_c_during_presolve_returns_the_first_answer():
             timers.append(threading.Timer(0.03, os.kill, (os.getpid(), signal.SIGINT)))
             timers[0].start()
 
-    timers, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = solve(large, 600, seed=0, callback=interrupt_soon)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
+    timers = []
+    result = solve(large, 600, seed=0, callback=interrupt_soon)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert (result.details["stopped"], result.sync) == ("interrupt", 1)
 
 

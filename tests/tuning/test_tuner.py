@@ -67,6 +67,9 @@ def test_a_restored_tuner_repeats_no_sample(sampler, crash):
     after, _ = drive(tuner, [*running, *range(crash, crash + 30)])
     assert [point for _, point, _ in after[: len(running)]] == list(running.values())
     assert len({json.dumps(point, sort_keys=True) for _, point, _ in before + after}) == crash + 30
+    for number in range(crash + 30):
+        with pytest.raises(ValueError, match="already been told"):
+            tuner.ask(number)
 
 
 @every_sampler
