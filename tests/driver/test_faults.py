@@ -119,7 +119,8 @@ def small_disk(tmp_path):
 def test_a_full_disk_stops_the_sweep_clearly_and_it_resumes(cluster, tmp_path, small_disk):
     wrapper, disk, view = small_disk
     env = {name: value for name, value in cluster.env.items() if name != "MLFLOW_TRACKING_URI"}
-    with Driver(env, disk / "out", "--trials", 12, markers=tmp_path, wrapper=wrapper) as driver:
+    # Endless, since SQLite may give back enough room for the rest of a short sweep.
+    with Driver(env, disk / "out", "--trials", ENDLESS, markers=tmp_path, wrapper=wrapper) as driver:
         wait_for_held(driver, tmp_path, 1)
         with pytest.raises(OSError) as full, (view / "filler").open("wb", buffering=0) as filler:
             while True:
@@ -129,10 +130,10 @@ def test_a_full_disk_stops_the_sweep_clearly_and_it_resumes(cluster, tmp_path, s
         driver.end(status=1)
         assert "error: the disk is full" in driver.log
     (view / "filler").unlink()
-    finish(env, disk / "out", "--trials", 12, wrapper=wrapper)
+    finish(env, disk / "out", "--trials", total := a_few_more(view / "out"), wrapper=wrapper)
 
     out = shutil.copytree(view / "out", tmp_path / "copy")
-    assert_nothing_lost(out, f"sqlite:///{out}/mlflow.db", 12)
+    assert_nothing_lost(out, f"sqlite:///{out}/mlflow.db", total)
 
 
 def test_a_node_is_killed_and_another_joins(cluster, tmp_path):
