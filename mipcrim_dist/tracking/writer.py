@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
+from sqlalchemy.exc import DBAPIError
 
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.tracking.export import export
@@ -210,9 +211,11 @@ class Writer:
 
 
 def _cause(error: BaseException) -> str:
-    """The system's own words if it gave any, since each library in between only wraps them."""
+    """The system's or the database's own words, if any, since each library in between only wraps them."""
     inner: BaseException | None = error
     while inner is not None:
+        if isinstance(inner, DBAPIError) and inner.orig is not None:
+            error = inner.orig
         if isinstance(inner, OSError) and isinstance(inner.strerror, str):
             return f"{inner.strerror}: {inner.filename}" if inner.filename else inner.strerror
         inner = inner.__cause__ or inner.__context__

@@ -2,8 +2,10 @@
 
 import os
 import signal
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -69,6 +71,19 @@ def test_outages_lose_nothing_and_sync_sends_what_is_left(tmp_path, gate, caplog
     stored = [path.read_bytes().decode("latin-1") for path in tmp_path.rglob("*") if path.is_file()]
     for text in (*stored, *printed, caplog.text, tracker.uri, delivery.error, str(parent), str(children)):
         assert PASSWORD not in text
+
+
+def test_a_database_that_refuses_a_run_is_quoted_without_the_query(tmp_path, caplog):
+    refusal = "CREATE TRIGGER refusal BEFORE INSERT ON metrics BEGIN SELECT RAISE(ABORT, 'no room'); END"
+    with SweepFolder.open(tmp_path, info()) as folder, Tracker(tmp_path, plots=False) as tracker:
+        tracker.ready()
+        with closing(sqlite3.connect(tmp_path / "mlflow.db", timeout=60)) as database:
+            database.execute(refusal)
+            folder.record(trial(0))
+            wait_for(lambda: "Trials are safe on disk" in caplog.text)
+            database.execute("DROP TRIGGER refusal")
+        wait_for(lambda: tracker.sent == 1)
+    assert caplog.messages[0].endswith("are sent when it is back. no room")
 
 
 def test_the_preflight_needs_an_upload_and_leaves_nothing_running(tmp_path, gate):
