@@ -22,10 +22,11 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "`--no-recombine`": {"recombine": False},
     "`--no-adapt`": {"adapt": False},
     "`--no-in-place`": {"in_place": False},
-    "`--no-pair-flips`": {"pair_flips": False},
+    "`--no-tabu`": {"tabu": False},
     "`--preset paper`": {"preset": "paper"},
 }
 GRAPHS = ("G35", "G55", "G70", "G81")
+PEERS = ("annealer", "tabu")
 
 
 def awkward(name: str) -> Problem:
@@ -40,7 +41,7 @@ def typical(build: Callable[[], Problem], seconds: float, seeds: range, **option
 
 def parts(seconds: float, seeds: range) -> str:
     builders = {graph: partial(load, f"gset:{graph}") for graph in GRAPHS}
-    builders["portfolio"] = partial(awkward, "portfolio")
+    builders |= {name: partial(awkward, name) for name in ("portfolio", "tour")}
     rows = [
         [name, *(typical(build, seconds, seeds, **options) for build in builders.values())]
         for name, options in VARIANTS.items()
@@ -48,14 +49,16 @@ def parts(seconds: float, seeds: range) -> str:
     return markdown_table(["", *builders], rows)
 
 
-def against_the_annealer(seconds: float, seeds: range) -> str:
+def against_peers(seconds: float, seeds: range) -> str:
     rows = []
     for name in PROBLEMS:
         problem = awkward(name)
-        peer = median(run_peer("annealer", problem, seconds, seed).objective for seed in seeds)
+        theirs = [
+            median(run_peer(peer, problem, seconds, seed).objective for seed in seeds) for peer in PEERS
+        ]
         ours = typical(partial(awkward, name), seconds, seeds)
-        rows.append([name, "max" if problem.maximize else "min", ours, f"{peer:.12g}"])
-    return markdown_table(["problem", "sense", "`solve`", "annealer"], rows)
+        rows.append([name, "max" if problem.maximize else "min", ours, *(f"{each:.12g}" for each in theirs)])
+    return markdown_table(["problem", "sense", "`solve`", *PEERS], rows)
 
 
 def table_sizes(batches: int) -> str:
@@ -77,7 +80,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one seed and short limits")
     seconds, seeds, batches = (0.1, range(1), 1) if parser.parse_args().quick else (1, range(3), 16)
     print(hardware(), parts(seconds, seeds), sep="\n\n", end="\n\n", flush=True)
-    print(against_the_annealer(seconds, seeds), table_sizes(batches), sep="\n\n")
+    print(against_peers(seconds, seeds), table_sizes(batches), sep="\n\n")
 
 
 if __name__ == "__main__":

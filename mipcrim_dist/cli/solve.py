@@ -75,9 +75,7 @@ def command(
     no_in_place: Annotated[
         bool, _option("--no-in-place", None, "Update all spins at once, as the paper does.")
     ] = False,
-    no_pair_flips: Annotated[
-        bool, _option("--no-pair-flips", None, "Descend by one spin at a time only.")
-    ] = False,
+    no_tabu: Annotated[bool, _option("--no-tabu", None, "Leave out the tabu walk after each run.")] = False,
     allow_inadmissible: Annotated[
         bool, _option("--allow-inadmissible", None, "Run --parameters even if they are not admissible.")
     ] = False,
@@ -118,7 +116,7 @@ def command(
             recombine=not no_recombine,
             adapt=not no_adapt,
             in_place=not no_in_place,
-            pair_flips=not no_pair_flips,
+            tabu=not no_tabu,
             allow_inadmissible=allow_inadmissible,
             device=device,
             backend=backend,

@@ -54,7 +54,12 @@ def from_edges(n: int, heads: Array, tails: Array, values: Array) -> Couplings:
     keep = heads != tails
     index = np.int32 if n < 2**31 else np.int64
     low, high = np.minimum(heads, tails)[keep].astype(index), np.maximum(heads, tails)[keep].astype(index)
-    upper = sparse.csr_array((values[keep].astype(np.float64), (low, high)), shape=(n, n))
+    values = values[keep].astype(np.float64)
+    if 2 * len(low) > _DENSE_FROM * n * n:
+        # Far quicker than by way of a sparse matrix.
+        square = np.bincount(low.astype(np.int64) * n + high, values, n * n).reshape(n, n)
+        return in_best_form(square + square.T)
+    upper = sparse.csr_array((values, (low, high)), shape=(n, n))
     return in_best_form(upper + upper.T)
 
 
@@ -93,6 +98,13 @@ def stored_values(couplings: Couplings) -> Floats:
         return couplings.vector
     values: Floats = couplings.ravel() if isinstance(couplings, np.ndarray) else couplings.data
     return values
+
+
+def flat_rows(matrix: Any) -> tuple[Array, Array, Floats]:
+    """Row starts, columns and values, for a kernel. A dense matrix has no list of columns."""
+    if isinstance(matrix, np.ndarray):
+        return np.arange(len(matrix) + 1) * len(matrix), np.empty(0, np.int32), matrix.ravel(order="K")
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
 
 
 def row_weights(couplings: Couplings) -> Floats:

@@ -17,6 +17,7 @@ from mipcrim_dist.search.pool import Member, Pool
 from mipcrim_dist.search.presets import preset_for
 from mipcrim_dist.search.runs import PASSES_PER_MERGE, PASSES_TO_END, Harvest, Runner, Task
 from mipcrim_dist.search.settings import Settings
+from mipcrim_dist.search.tabu_share import TabuShare
 from mipcrim_dist.search.workers import Workers
 from mipcrim_dist.solver import Recipe, Solver
 
@@ -57,6 +58,7 @@ class Evolution:
         self.pool = Pool(model.n, mirrored=not model.fields.any())
         self._pacing = Pacing(model, settings.work)
         self._runner = Runner(self.solver, self.components, settings, pass_seconds)
+        self._tabu = TabuShare(settings.tabu and model.form != "rank-one")
         self._races = self._repeats = 0
         self._connected = self.components.largest >= _MAIN_COMPONENT * model.n
         self._separable = not self._connected
@@ -110,13 +112,20 @@ class Evolution:
         tasks = []
         for _ in range(pacing.width):
             recipe = adaptation.varied(self.recipe, self._rng) if adapt else self.recipe
-            tasks.append(Task(recipe, self._seed(), length, select, groups=groups))
+            tasks.append(
+                Task(recipe, self._seed(), length, select, groups=groups, tabu_share=self._tabu.value)
+            )
         if self._newcomer is not None:
             tasks[0] = tasks[0]._replace(recipe=adaptation.reheating(self.recipe), initial=self._newcomer)
             self._newcomer = None
         harvests = self._perform(tasks, budget)
         last = harvests[-1]
         pacing.observe(last.steps, last.seconds, max(harvest.breeding_seconds for harvest in harvests))
+        self._tabu.observe(
+            min(harvest.annealed for harvest in harvests),
+            min(harvest.walked for harvest in harvests),
+            float(last.energies.std()),
+        )
         if not select and last.steps >= STEPS_PER_GROUP and self._connected:
             # Where recombination gains much, varied replicas are worth more than selected ones.
             self._separable = float(np.mean([harvest.gain for harvest in harvests])) > 1

@@ -11,6 +11,6 @@ class Settings:
     recombine: bool = True
     adapt: bool = True
     in_place: bool = True
-    pair_flips: bool = True
+    tabu: bool = True
     work: int | None = None  # steps in every run; by default runs grow with the budget
     backend: str = "auto"

@@ -53,7 +53,7 @@ def solve(
     recombine: bool = True,
     adapt: bool = True,
     in_place: bool = True,
-    pair_flips: bool = True,
+    tabu: bool = True,
     allow_inadmissible: bool = False,
     device: str = "cpu",
     backend: str = "auto",
@@ -74,7 +74,7 @@ def solve(
         callback: Called with each new best. Return True to stop.
         parameters: The parameter file that a sweep wrote.
         preset: "paper" runs Algorithm 1 alone, with the five switches below off.
-        presolve, recombine, adapt, in_place, pair_flips: Switches for the parts of the search.
+        presolve, recombine, adapt, in_place, tabu: Switches for the parts of the search.
         allow_inadmissible: Run `parameters` even if they are not admissible.
         device: "cpu", "cuda" or "cuda:N".
         backend: "auto", or one that `mipcrim doctor` lists.
@@ -89,7 +89,7 @@ def solve(
         "recombine": recombine,
         "adapt": adapt,
         "in_place": in_place,
-        "pair_flips": pair_flips,
+        "tabu": tabu,
     }
     settings = Settings(**parts, work=None, backend=backend)
     if preset == "paper":

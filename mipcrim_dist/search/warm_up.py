@@ -6,11 +6,12 @@ import numpy as np
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.couplings import from_edges
+from mipcrim_dist.search import tabu
 from mipcrim_dist.search.anneal import Length, anneal
 from mipcrim_dist.search.breeding import polished
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.components import Components
-from mipcrim_dist.search.pair_flips import PairFlips
+from mipcrim_dist.search.pair_flips import descend_by_pairs
 from mipcrim_dist.search.presets import preset_for, replicas_for
 from mipcrim_dist.search.presolve import presolve
 from mipcrim_dist.search.recombination import contract, cross
@@ -43,7 +44,8 @@ def _common_kernels(in_place: bool, dense: bool) -> None:
     uppers = [np.triu(rng.integers(-size, size + 1, (_SPINS, _SPINS)), 1) for size in (2, 2**10, 2**20)]
     uppers[2][0, 1] = 2**28
     for model in [chains, *(Ising(upper + upper.T) for upper in uppers if dense)]:
-        PairFlips(model).descend(polished(model, states[0]), lambda: False)
+        start = descend_by_pairs(model, polished(model, states[0]), lambda: False)
+        tabu.walk(model, start, _STEPS, 0, lambda: False)
         recipe = preset_for(model, in_place)
         backend = Solver(model).backend_for(recipe)
         anneal(

@@ -71,7 +71,7 @@ def test_the_output_verifies_and_starts_another_run(command_line, name):
             "--no-recombine",
             "--no-adapt",
             "--no-in-place",
-            "--no-pair-flips",
+            "--no-tabu",
             "--backend",
             "fused",
         ],

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mipcrim_dist.search.breeding import polished
-from mipcrim_dist.search.pair_flips import PairFlips
+from mipcrim_dist.search.pair_flips import descend_by_pairs
 from tests.models import random_ising, random_spins
 
 
@@ -16,16 +16,6 @@ def test_no_flip_of_one_or_two_spins_improves_the_end(degree, weights):
     for row, pair in zip(flips, combinations_with_replacement(range(40), 2), strict=True):
         row[list(pair)] = -1
     for start in random_spins(1, 10, 40):
-        end = PairFlips(model).descend(polished(model, start), lambda: False).spins
+        end = descend_by_pairs(model, polished(model, start), lambda: False).spins
         assert model.energies(end * flips).min() >= model.energy(end) - 1e-9
         assert model.energy(end) < model.energy(start)
-
-
-def test_kicks_gain_on_a_descent_unless_time_is_out():
-    model = random_ising(0, 100, 50, "real")
-    pairs = PairFlips(model)
-    start = pairs.descend(polished(model, random_spins(1, 1, 100)[0]), lambda: False)
-    end = pairs.iterate(start, 50, 0, lambda: False)
-    assert end.energy == pytest.approx(model.energy(end.spins))
-    assert end.energy < start.energy
-    assert pairs.iterate(start, 50, 0, lambda: True) is start

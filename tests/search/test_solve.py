@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from mipcrim_dist import InputError, Ising, MaxCut, Partition, Qubo, load, solve
 from mipcrim_dist.search import Searcher
@@ -12,7 +13,7 @@ from mipcrim_dist.solver.torch_backend import TorchBackend
 from tests.enumeration import all_spins
 from tests.models import planted_cut, random_ising
 
-SWITCHES = ["presolve", "recombine", "adapt", "in_place", "pair_flips"]
+SWITCHES = ["presolve", "recombine", "adapt", "in_place", "tabu"]
 GLASS = load("er:n=600,degree=8,weights=pm1,seed=0")
 
 
@@ -77,18 +78,30 @@ def choose_twenty():
 
 
 def test_adaptation_gains_on_a_large_penalty(choose_twenty):
-    plain = {"steps": 30_000, "seed": 0, "recombine": False, "pair_flips": False}
+    plain = {"steps": 30_000, "seed": 0, "recombine": False, "tabu": False}
     fixed, adapted = (solve(choose_twenty, adapt=adapt, **plain) for adapt in (False, True))
     assert adapted.solution.sum() == 20
     assert adapted.objective < fixed.objective
 
 
 @pytest.mark.parametrize("in_place", [True, False])
-def test_pair_flips_gain_on_a_large_penalty(choose_twenty, in_place):
+def test_the_tabu_walk_gains_on_a_large_penalty(choose_twenty, in_place):
     plain = {"steps": 2000, "seed": 0, "in_place": in_place}
-    singles, pairs = (solve(choose_twenty, pair_flips=on, **plain) for on in (False, True))
-    assert pairs.solution.sum() == 20
-    assert pairs.objective < singles.objective
+    annealed, walked = (solve(choose_twenty, tabu=on, **plain) for on in (False, True))
+    assert walked.solution.sum() == 20
+    assert walked.objective < annealed.objective
+
+
+@pytest.mark.parametrize("penalty", [100, 10**6])
+def test_an_assignment_is_solved_exactly_whatever_the_penalty(penalty):
+    costs, eye, ones = np.random.default_rng(0).integers(0, 100, (12, 12)), np.eye(12), np.ones((12, 12))
+    matrix = np.diag(costs.ravel()) + penalty * (np.kron(eye, ones) + np.kron(ones, eye) - 4 * np.eye(144))
+    rows, columns = np.nonzero(matrix)
+    problem = Qubo(144, rows, columns, matrix[rows, columns], 24 * penalty)
+    one, two = (solve(problem, steps=4000, seed=0, threads=threads) for threads in (1, 2))
+    assert one.objective == costs[linear_sum_assignment(costs)].sum()
+    assert np.array_equal(one.solution, two.solution)
+    assert one.details["steps"] == 4000
 
 
 def test_a_problem_large_enough_for_the_relay_gains_on_its_first_descent():

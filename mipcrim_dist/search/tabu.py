@@ -1,0 +1,142 @@
+"""A tabu walk: always take the cheapest flip, uphill too, but leave the latest flips alone for a while.
+
+A large penalty makes every valid state a one-flip minimum, so noise that is strong enough to leave one
+drowns the objective. The walk crosses a penalty of any size, and picks its way by the objective.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from mipcrim_dist.problems import Ising
+from mipcrim_dist.problems.arrays import Array, Floats
+from mipcrim_dist.problems.couplings import flat_rows
+from mipcrim_dist.search.breeding import polished
+from mipcrim_dist.search.pool import Member
+from mipcrim_dist.solver.cpu.noise import GOLDEN, mix
+from mipcrim_dist.solver.cpu.simd import aligned, full, load, minimum, store, where
+
+# A move looks at every spin, so a sparse problem of over twice this size is walked in neighbourhoods of it.
+WINDOW = 2048
+# Each leg draws its longest tenure from this range: permutations want it short, and colourings long.
+_TENURES = (6, 40)
+# Legs start short, so that a walk can be brief, and double.
+_FIRST_LEG, _LONGEST_LEG = 250, 6000
+_LANES = 16
+_ROUNDING = 1e-12
+
+
+def walk(model: Ising, start: Member, moves: float, seed: int, out_of_time: Callable[[], bool]) -> Member:
+    """The best state within `moves` flips, in legs that each set out from the best so far."""
+    rng, spins = np.random.default_rng(seed), start.spins.astype(np.float64)
+    count = _FIRST_LEG // 2
+    while moves >= 1 and not out_of_time():
+        free, matrix, fields = _window(model, spins, rng)
+        count = int(min(2 * count, _LONGEST_LEG, moves))
+        tenure = min(round(np.exp(rng.uniform(*np.log(_TENURES)))), max(len(free) // 3, 1))
+        key = rng.integers(2**63, dtype=np.uint64)
+        spins[free] = _leg(matrix, fields, spins[free], count, tenure, key)
+        moves -= count
+    end = polished(model, spins.astype(np.int8))
+    return end if end.energy <= start.energy else start
+
+
+def _window(model: Ising, spins: Floats, rng: np.random.Generator) -> tuple[Array, Any, Floats]:
+    """The spins that may move, the couplings among them, and their fields."""
+    matrix: Any = model.couplings
+    if model.form == "dense" or model.n <= 2 * WINDOW:
+        return np.arange(model.n), matrix, matrix @ spins + model.fields
+    free = _neighbourhood(matrix, rng)
+    rows = matrix[free]
+    return free, rows[:, free], rows @ spins + model.fields[free]
+
+
+def _neighbourhood(matrix: Any, rng: np.random.Generator) -> Array:
+    """Spins around a random one, or around several where the graph falls apart."""
+    found, frontier, seeds = np.empty(0, np.int64), np.empty(0, np.int64), 1
+    while len(found) < WINDOW:
+        reached = matrix[frontier].indices
+        if not len(frontier := np.setdiff1d(reached, found)):
+            frontier, seeds = np.setdiff1d(rng.integers(matrix.shape[0], size=seeds), found), 2 * seeds
+        frontier = rng.permutation(frontier)[: WINDOW - len(found)]
+        found = np.append(found, frontier)
+    return np.sort(found)
+
+
+def _leg(matrix: Any, fields: Floats, spins: Floats, moves: int, tenure: int, key: Any) -> Floats:
+    n, padded = len(spins), -(-len(spins) // _LANES) * _LANES
+    state = aligned(3 * padded, np.float64).reshape(3, padded)
+    # The padding costs too much ever to flip.
+    state[0], state[1] = np.inf, 1
+    state[0, :n], state[1, :n] = fields, spins
+    tie = _ROUNDING * float(np.abs(fields).max())
+    _flip_on(*flat_rows(matrix), *state, spins, aligned(2 * _LANES, np.float64), moves, tenure, tie, key)
+    return spins
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def _flip_on(
+    starts: Array,
+    columns: Array,
+    values: Floats,
+    fields: Floats,
+    signs: Floats,
+    barred_until: Floats,
+    best: Floats,
+    scratch: Floats,
+    moves: int,
+    tenure: int,
+    tie: float,
+    key: Any,
+) -> None:
+    """Leave in `best` the last state that was as good as any before it."""
+    above_best, shortest = 0.0, tenure // 6
+    for move in range(1, moves + 1):
+        draw = mix(key + GOLDEN * np.uint64(move))
+        spin = _cheapest(fields, signs, barred_until, move, -above_best / 2 - tie, draw, scratch)
+        above_best += 2 * signs[spin] * fields[spin]
+        signs[spin] = -signs[spin]
+        barred_until[spin] = move + 1 + shortest + _below(tenure - shortest, draw >> np.uint64(40))
+        row, change = values[starts[spin] : starts[spin + 1]], 2 * signs[spin]
+        if len(columns):
+            others = columns[starts[spin] : starts[spin + 1]]
+            for edge in range(len(row)):
+                fields[np.uint32(others[edge])] += change * row[edge]
+        else:
+            for other in range(len(row)):
+                fields[other] += change * row[other]
+        if above_best <= tie:
+            above_best = 0.0
+            for other in range(len(best)):
+                best[other] = signs[other]
+
+
+@njit(forceinline=True, nogil=True)
+def _below(count: int, bits: Any) -> Any:
+    """A number below `count`, from the lowest 24 of some random bits."""
+    return np.int64(bits & np.uint64(2**24 - 1)) * count >> 24
+
+
+@njit(forceinline=True, nogil=True, _nrt=False)
+def _cheapest(
+    fields: Floats, signs: Floats, barred_until: Floats, move: int, record: float, draw: Any, scratch: Floats
+) -> Any:
+    """The cheapest spin that is not barred, or that costs less than `record`. Ties fall at random."""
+    lowest, places = full(np.inf, _LANES), full(0.0, _LANES)
+    first = _below(len(fields) // _LANES, draw >> np.uint64(8)) * _LANES
+    for offset in range(first, first + len(fields), _LANES):
+        at = offset - len(fields) if offset >= len(fields) else offset
+        costs = load(signs, at, _LANES) * load(fields, at, _LANES)
+        allowed = (load(barred_until, at, _LANES) < np.float64(move)) | (costs < record)
+        costs = where(allowed, costs, np.inf)
+        lowest, places = minimum(costs, lowest), where(costs < lowest, np.float64(at), places)
+    store(scratch, 0, lowest)
+    store(scratch, _LANES, places)
+    least, chosen = np.inf, 0
+    for turn in range(_LANES):
+        lane = (turn + int(draw & np.uint64(0xFF))) & (_LANES - 1)
+        if scratch[lane] < least:
+            least, chosen = scratch[lane], lane
+    return np.int64(scratch[_LANES + chosen]) + chosen
