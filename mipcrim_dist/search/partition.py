@@ -9,7 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import ExitStack, closing
 from itertools import chain, repeat
 from typing import NamedTuple
 
@@ -152,17 +152,18 @@ def _run(
         groups = min(attempt.groups, len(few.numbers))
         return few.expand(partition_by_lists(few.numbers, groups, 2**attempt.width_bits, rng, pause))
 
-    running: deque[tuple[_Attempt, Future[Spins]]] = deque()
+    running: deque[tuple[_Attempt, Future[Spins], int]] = deque()
     upcoming = next(attempts, None)
-    with ThreadPoolExecutor(threads, thread_name_prefix="mipcrim") as pool:
-        try:
-            while (upcoming or running) and not should_stop():
-                room = _MOST_ENTRIES - sum(attempt.entries for attempt, _ in running)
-                if upcoming and len(running) < threads and upcoming.entries <= room:
-                    running.append((upcoming, pool.submit(search, upcoming)))
-                    upcoming = next(attempts, None)
-                elif wait([running[0][1]], _POLL_SECONDS).done:
-                    attempt, future = running.popleft()
-                    yield attempt, future.result()
-        finally:
-            ended.set()
+    with ExitStack() as stack:
+        # A thread's allocator keeps what it frees. So the wide attempts, which run alone, share one thread.
+        lanes = [stack.enter_context(ThreadPoolExecutor(1, "mipcrim")) for _ in range(threads)]
+        stack.callback(ended.set)
+        while (upcoming or running) and not should_stop():
+            room = _MOST_ENTRIES - sum(attempt.entries for attempt, _, _ in running)
+            if upcoming and len(running) < threads and upcoming.entries <= room:
+                lane = min(set(range(threads)) - {busy for _, _, busy in running})
+                running.append((upcoming, lanes[lane].submit(search, upcoming), lane))
+                upcoming = next(attempts, None)
+            elif wait([running[0][1]], _POLL_SECONDS).done:
+                attempt, future, _ = running.popleft()
+                yield attempt, future.result()
