@@ -14,7 +14,7 @@ from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.components import Components
 from mipcrim_dist.search.pacing import FIRST_STEPS, Pacing
 from mipcrim_dist.search.pool import Member, Pool
-from mipcrim_dist.search.presets import preset_for
+from mipcrim_dist.search.presets import preset_for, structure_of
 from mipcrim_dist.search.runs import PASSES_PER_MERGE, PASSES_TO_END, Harvest, Runner, Task
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.tabu_share import TabuShare
@@ -26,6 +26,8 @@ _MOST_RACES = 8
 _REPEATS_TO_RESTART = 3
 _STEP_AFTER_COLLAPSE = 2.0
 _MAIN_COMPONENT = 0.7
+# A run too short for contraction can still show, by this gain from crossover alone, that recombination pays.
+_CLEAR_GAIN = 4
 # Selection among replicas helps only a run that is long enough to tell good valleys from lucky moments.
 _SELECT_FROM_STEPS = 1500
 
@@ -61,7 +63,7 @@ class Evolution:
         self._tabu = TabuShare(settings.tabu and model.form != "rank-one")
         self._races = self._repeats = 0
         self._connected = self.components.largest >= _MAIN_COMPONENT * model.n
-        self._separable = not self._connected
+        self._separable = not self._connected or structure_of(model) == "lattice"
         self._newcomer: Spins | None = None
         self.steps = 0
         self.notes = self._runner.notes
@@ -82,16 +84,18 @@ class Evolution:
             racing = self._settings.adapt and self._races < _MOST_RACES
             if racing and (length := pacing.race_length(len(field))):
                 self._race(field, length, budget)
-            elif length := pacing.next_length(self._spare(), self._separable, restart):
+            elif length := pacing.next_length(self._spare(budget.seconds_left()), self._separable, restart):
                 self._generation(length, budget)
             else:
                 return
             report()
 
-    def _spare(self) -> float:
+    def _spare(self, seconds_left: float) -> float:
         """The seconds that a last run must leave for its descent, and for recombination where that pays."""
-        merges = self._settings.recombine and self._separable
-        return self._pass_seconds * (PASSES_TO_END + 1 + merges * PASSES_PER_MERGE)
+        # A merge starts only with its worst cost in hand, and the crossover comes before it.
+        merging = 2 * PASSES_PER_MERGE * self._pass_seconds
+        merges = self._settings.recombine and self._separable and seconds_left > 2 * merging
+        return self._pass_seconds * (PASSES_TO_END + 1) + merges * merging
 
     def _race(self, field: list[Recipe], length: Length, budget: Budget) -> None:
         harvests = self._perform([Task(recipe, self._seed(), length) for recipe in field], budget)
@@ -126,9 +130,13 @@ class Evolution:
             min(harvest.walked for harvest in harvests),
             float(last.energies.std()),
         )
-        if not select and last.steps >= STEPS_PER_GROUP and self._connected:
+        if not select and self._connected:
             # Where recombination gains much, varied replicas are worth more than selected ones.
-            self._separable = float(np.mean([harvest.gain for harvest in harvests])) > 1
+            gain = float(np.mean([harvest.gain for harvest in harvests]))
+            if last.steps >= STEPS_PER_GROUP:
+                self._separable = gain > 1
+            elif gain > _CLEAR_GAIN:
+                self._separable = True
         if last.collapsed and last.steps >= 10 * self.recipe.steps and budget.seconds_left():
             self._handle_collapse()
 

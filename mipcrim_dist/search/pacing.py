@@ -12,8 +12,10 @@ _GROWTH = 3
 _RUNS_AT_FULL_LENGTH = 6
 _LONG_STEPS = 30_000
 _STEPS_PER_SPIN = 100
-# Where recombination gains much, many runs of this length beat a few long ones.
-_SEPARABLE_STEPS = 4000
+# Where recombination gains much, many runs with a length in this range beat a few long ones.
+_SEPARABLE_STEPS = (500, 4000)
+# Elsewhere only the longest run counts. So a short but slow run is left out unless far more steps can follow.
+_SHORT_STEPS, _SLOW_SECONDS, _FAR_MORE = 400, 0.3, 7
 _SHORTEST_RESTART = 800
 _RACE_STEPS, _SHORTEST_RACE_STEPS = 600, 100
 _SHARE_PER_RACE, _SHARE_OF_ALL_RACES = 0.06, 0.25
@@ -66,13 +68,16 @@ class Pacing:
         left = self._steps_within(seconds)
         if left < (min(self._steps / 3, FIRST_STEPS) if budget.timed else 1):
             return None
-        longest = max(self._horizon / _RUNS_AT_FULL_LENGTH, _LONG_STEPS)
-        longest = min(_SEPARABLE_STEPS if separable else longest, self._most_steps)
+        fewest, most = _SEPARABLE_STEPS if separable else (_LONG_STEPS, math.inf)
+        longest = min(max(self._horizon / _RUNS_AT_FULL_LENGTH, fewest), most, self._most_steps)
         planned = min(max(self._steps * _GROWTH, FIRST_STEPS), longest)
         if restart is not None and planned > _SHORTEST_RESTART:
             planned = longest = 1 / (restart / _SHORTEST_RESTART + (1 - restart) / planned)
         # What is left goes to one run if it could not pay for this one and a longer one.
-        last = planned + 0.7 * min(planned * _GROWTH, longest) > left
+        following = 0.7 * min(planned * _GROWTH, longest)
+        if not separable and self._is_short_but_slow(planned):
+            following = _FAR_MORE * planned
+        last = planned + following > left
         planned = left if last else planned
         self._steps = max(self._steps, planned)
         if not budget.timed:
@@ -105,6 +110,11 @@ class Pacing:
     @property
     def _horizon(self) -> float:
         return self._all_steps + (self._all_seconds / self._step_seconds if self._budget.timed else 0)
+
+    def _is_short_but_slow(self, steps: float) -> bool:
+        # The second run is spared, since it shows whether recombination pays.
+        short = self._steps > FIRST_STEPS and steps < _SHORT_STEPS
+        return short and self._budget.timed and steps * self._step_seconds > _SLOW_SECONDS
 
     def _steps_within(self, seconds: float) -> float:
         return (

@@ -41,10 +41,11 @@ _GPU_REPLICAS = 256
 
 def preset_for(model: Ising, in_place: bool) -> Recipe:
     """The recipe to start from."""
-    return (_IN_PLACE if in_place else _SYNCHRONOUS)[_structure(model)]
+    return (_IN_PLACE if in_place else _SYNCHRONOUS)[structure_of(model)]
 
 
-def _structure(model: Ising) -> str:
+def structure_of(model: Ising) -> str:
+    """Dense, lattice, hubs or sparse."""
     if not isinstance(model.couplings, sparse.csr_array):
         return "dense"
     degrees = np.diff(model.couplings.indptr)

@@ -11,7 +11,7 @@ import numpy as np
 from mipcrim_dist.problems.arrays import Floats, Spins
 from mipcrim_dist.search import tabu
 from mipcrim_dist.search.anneal import Annealed, Length, anneal
-from mipcrim_dist.search.breeding import PARENTS, Breeder, polished
+from mipcrim_dist.search.breeding import PARENTS, STEPS_PER_GROUP, Breeder, polished
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.components import Components
 from mipcrim_dist.search.pair_flips import descend_by_pairs
@@ -72,7 +72,9 @@ class Runner:
         members, gain = [best], 0.0
         if task.groups:
             rng = np.random.default_rng(task.seed)
-            breeder = Breeder(self._model, self._settings, rng, run.steps, budget, reserve)
+            # Where recombination is known to pay, even a short run earns a merge.
+            earned = max(run.steps, STEPS_PER_GROUP) if task.groups > 1 else run.steps
+            breeder = Breeder(self._model, self._settings, rng, earned, budget, reserve)
             champion = breeder.champion(best, run.spins, task.groups)
             others = 1 + rng.permutation(max(len(elite) - 1, 0))[: PARENTS - 2]
             members = [champion, breeder.joined([champion, *elite[:1], *(elite[i] for i in others)])]

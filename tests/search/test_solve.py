@@ -69,6 +69,14 @@ def test_recombination_gains_on_a_lattice():
     )
 
 
+def test_short_runs_on_a_lattice_recombine_to_beat_far_longer_ones():
+    torus = load("torus:side=60,seed=0")
+    assert (
+        solve(torus, steps=300, seed=0).objective
+        > solve(torus, steps=6000, seed=0, recombine=False).objective
+    )
+
+
 @pytest.fixture
 def choose_twenty():
     costs = np.random.default_rng(0).integers(-20, 21, (120, 120))
