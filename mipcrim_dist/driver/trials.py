@@ -28,7 +28,7 @@ class Trials:
         self._numbers: set[int] = set()
         self._confirmations: dict[tuple[int | None, int], Outcome | None] = {}
         self._next_confirmation = 0
-        self._full_trial_seconds = 0.0
+        self._full_trial_seconds = self._recorded_clock = 0.0
         self._given_up_in_a_row = 0
         self._seeds = list(confirmation_seeds(config.seed, config.confirm_seeds))
         # The search stage's share of a time limit is set aside from the start.
@@ -37,21 +37,25 @@ class Trials:
             if trial.stage == "tuning":
                 self.tuner.restore(trial.number, dict(trial.sample), outcome_of(trial))
             self._count(trial)
-            context.earlier_seconds = max(context.earlier_seconds, trial.extra["clock"])
+        context.earlier_seconds = max(context.earlier_seconds, self._recorded_clock)
 
     def tune(self) -> None:
         """Run trials until the first budget is spent."""
         total, context = self._plan.trials, self._context
         every = itertools.count() if total is None else range(total)
         numbers = (number for number in every if number not in self._numbers)
+        started: set[int] = set()
 
         def over() -> bool:
-            out_of_time = self._numbers and context.clock >= self._limit - self._confirming_seconds()
+            # With no trial under way, the record decides, so that a resume comes to the same verdict.
+            clock = self._recorded_clock if started <= self._numbers else context.clock
+            out_of_time = self._numbers and clock >= self._limit - self._confirming_seconds()
             return bool(out_of_time) or context.target_reached
 
         def next_job() -> Job | None:
             if over() or (number := next(numbers, None)) is None:
                 return None
+            started.add(number)
             ticket = Ticket("tuning", number, self.tuner.ask(number))
             return self._job(ticket, trial_seed(self._config.seed, number), self.tuner.prune_above())
 
@@ -130,6 +134,7 @@ class Trials:
 
     def _count(self, trial: Trial) -> None:
         outcome = outcome_of(trial)
+        self._recorded_clock = max(self._recorded_clock, trial.extra["clock"])
         if trial.state == "complete":
             self._full_trial_seconds = sum(evaluation.seconds for evaluation in trial.evaluations)
         if trial.stage == "tuning":
