@@ -44,18 +44,19 @@ class Trials:
         total, context = self._plan.trials, self._context
         every = itertools.count() if total is None else range(total)
         numbers = (number for number in every if number not in self._numbers)
-        started: set[int] = set()
+        started = len(self._numbers)
 
         def over() -> bool:
             # With no trial under way, the record decides, so that a resume comes to the same verdict.
-            clock = self._recorded_clock if started <= self._numbers else context.clock
+            clock = self._recorded_clock if started == len(self._numbers) else context.clock
             out_of_time = self._numbers and clock >= self._limit - self._confirming_seconds()
             return bool(out_of_time) or context.target_reached
 
         def next_job() -> Job | None:
+            nonlocal started
             if over() or (number := next(numbers, None)) is None:
                 return None
-            started.add(number)
+            started += 1
             ticket = Ticket("tuning", number, self.tuner.ask(number))
             return self._job(ticket, trial_seed(self._config.seed, number), self.tuner.prune_above())
 
