@@ -37,7 +37,7 @@ class Trials:
             if trial.stage == "tuning":
                 self.tuner.restore(trial.number, dict(trial.sample), outcome_of(trial))
             self._count(trial)
-        context.earlier_seconds = max(context.earlier_seconds, self._recorded_clock)
+        context.earlier_seconds = self._recorded_clock
 
     def tune(self) -> None:
         """Run trials until the first budget is spent."""
