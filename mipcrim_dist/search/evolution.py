@@ -170,7 +170,7 @@ class Evolution:
                 f"{backend.device} ran out of memory with {job.wanted} replicas, so {job.replicas} ran"
             )
         mend = all_dynamics()[ladder.strategy.recipe.dynamics].after_collapse if job.collapsed else None
-        leads = ladder is self._scheduler.ladders[0] and ladder.strategy is job.order.strategy
+        leads = ladder is self._scheduler.ladders[0] and ladder.strategy.recipe is job.order.strategy.recipe
         if mend and leads and (verdict := mend(ladder.strategy.recipe, job.steps)):
             cause, cure, recipe = verdict
             notes.append(f"{cause}, so {cure}" if self._may_mend else cause)

@@ -7,7 +7,9 @@ from mipcrim_dist.search.budget import Cost
 from mipcrim_dist.search.ledger import Ledger
 from mipcrim_dist.search.strategy import Strategy
 
-# A length leaps if it gains this many spreads on the one below. The next will then beat four runs of it.
+# Runs of fewer steps are too rough to feed the elite, and their spread says little about longer ones.
+LONG = 1024
+# A long length leaps if it gains this many spreads on the one below. The next then beats four runs of it.
 _LEAP = 5
 # A few results may agree by chance, so a spread counts as at least this share of the one below.
 _NARROWING = 0.6
@@ -46,7 +48,7 @@ class Ladder:
         rung.squares += (energy - before) * (energy - rung.mean)
         spread = 0.0
         for each in self.rungs:
-            each.leaps = each.below is None or each.below.mean - each.mean > _LEAP * spread
+            each.leaps = not each.below or each.length < LONG or each.below.mean - each.mean > _LEAP * spread
             spread = max(_NARROWING * spread, math.sqrt(max(each.squares, 0) / max(each.results - 1, 1)))
 
 

@@ -23,7 +23,7 @@ class Ledger:
 
     @property
     def has_scale(self) -> bool:
-        """Whether two sources have been compared. Until then, all results are worth the same."""
+        """Whether two sources have been compared."""
         return len(self._bests) > 1
 
     def result(self, source: Hashable, energy: float) -> None:
@@ -48,6 +48,9 @@ class Ledger:
 
     def _reckon(self) -> dict[Hashable, float]:
         best, runner_up, *_ = *sorted(self._bests.values()), math.inf, math.inf
+        # With one source, as under a tuned length, the worst energy on the books sets the scale.
+        if not self.has_scale:
+            runner_up = max(self._credits.keys() - {math.inf}, default=math.inf)
         earned: dict[Hashable, float] = {}
         for energy, counts in self._credits.items():
             if energy == math.inf or runner_up == best < energy:

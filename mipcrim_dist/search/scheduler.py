@@ -8,10 +8,10 @@ rung also claims a part of what its neighbours have earned: see `_claim`. Operat
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mipcrim_dist.search.budget import STEPS_PER_PASS, Budget, Cost
-from mipcrim_dist.search.ladders import Accounts, Ladder, Rung
+from mipcrim_dist.search.ladders import LONG, Accounts, Ladder, Rung
 from mipcrim_dist.search.ledger import Ledger
 from mipcrim_dist.search.strategy import Strategy
 
@@ -20,8 +20,8 @@ _FIRST_LENGTH, _GROWTH = 16, 4
 _FLOOR, _FADING = 0.05, 8
 # Unless a length leaps, the next one claims only this share of what it has earned.
 _WARY = 1 / 4
-# A solo operator gains seldom, so its floor is high. It follows only runs that are no shorter than its own.
-_SOLO_FLOOR, _SOLO_MOST, _SOLO_AFTER = 0.3, 0.6, 1024
+# A solo operator gains seldom, so its floor is high. It follows only long runs.
+_SOLO_FLOOR, _SOLO_MOST = 0.3, 0.6
 # No longer run is tried until a tuned length has had this many runs, or this share of what is left.
 _TRUSTED_RUNS, _TRUSTED_SHARE = 16, 1 / 4
 # Operators need runs to work on, so one gets at most this many times what the runs get.
@@ -93,7 +93,7 @@ class Scheduler:
         accounts = self._elite if on_elite else order.rung.ladder.accounts
         run = self._run_cost(order.strategy, order.length, budget).under(budget)
         runs, due = accounts.runs.under(budget) + run, {}
-        barred = () if on_elite and order.length >= _SOLO_AFTER else self._solo
+        barred = () if on_elite and order.length >= LONG else self._solo
         names = [name for name in self._passes if name in order.strategy.operators and name not in barred]
         gained = self._operators_share(order.rung.ladder)
         of_runs = max(1 - sum(map(accounts.ledger.share, names)), 1 / _MOST_OVER_RUNS)
@@ -147,8 +147,8 @@ class Scheduler:
         share, below, above = self._share(rung), rung.below, rung.above
         floor = _FLOOR * rung.ladder.weight / (1 + rung.results / _FADING)
         claim = share + floor
-        # Runs that are nearly as good at a quarter of the cost bring the elite more valleys.
-        if above is not None and above.results and not above.leaps:
+        # Long runs that are nearly as good at a quarter of the cost bring the elite more valleys.
+        if rung.length >= LONG and above is not None and above.results and not above.leaps:
             claim = max(claim, self._share(above))
         if below is None or not below.results:
             return claim
@@ -193,7 +193,16 @@ class Scheduler:
             ladder.rungs.append(rung.above)
         booked = self._estimate(ladder, length, budget)
         rung.spent = rung.spent.plus(booked)
-        return Order(rung, ladder.strategy, math.ceil(length), booked)
+        return Order(rung, self._strategy_at(rung), math.ceil(length), booked)
+
+    def _strategy_at(self, rung: Rung) -> Strategy:
+        """Operators were tuned for one length. Longer runs also get those of the dynamics' preset."""
+        strategy = rung.ladder.strategy
+        if not (self._tuned and rung.below and rung.ladder is self.ladders[0]):
+            return strategy
+        rivals = (ladder.strategy for ladder in self.ladders[1:])
+        preset = next((each for each in rivals if each.recipe.dynamics == strategy.recipe.dynamics), strategy)
+        return replace(strategy, operators=tuple(dict.fromkeys(strategy.operators + preset.operators)))
 
     def _fitting(self, ladder: Ladder, budget: Budget, room: float) -> float:
         """The steps that fit. A run against the clock leaves time for the operators, as far as they gain."""

@@ -71,6 +71,28 @@ def test_an_operator_gets_time_by_what_it_gains(gain, least, most):
     assert least < spent["tabu"] / 10**5 < most
 
 
+def test_an_operator_earns_time_under_a_single_length_too():
+    alone = {Strategy(Recipe(), length=100): 1.0}
+    spent = simulate(lambda order: -1, 10**5, alone, walk=lambda energy: energy - 10, grow=False)
+    assert spent["tabu"] > 2 * 10**5
+
+
+def test_short_runs_that_are_nearly_as_good_get_no_share_of_what_longer_ones_earn():
+    rng = np.random.default_rng(0)
+    spent = simulate(lambda order: -min(np.log(order.length), np.log(1024)) * rng.uniform(0.6, 1), 10**6)
+    assert spent[LEADER, 256] < spent[LEADER, 1024] / 4
+
+
+def test_runs_above_a_tuned_length_also_get_the_operators_of_the_preset():
+    tuned, preset = Strategy(Recipe(), 100, operators=()), Strategy(Recipe(), operators=("tabu",))
+    scheduler, operators = Scheduler({tuned: 1.0, preset: 0.01}, {"tabu": 2}, True, True), {}
+    for _ in range(20):
+        order = scheduler.order(Budget(steps=10**6), 10**6)
+        operators[order.length] = order.strategy.operators
+        scheduler.settle(order, [Stage("run", Cost(0, order.length), np.inf, -order.length)])
+    assert (operators[100], operators[400]) == ((), ("tabu",))
+
+
 def test_a_given_length_is_kept_unless_it_may_grow():
     fixed = Strategy(Recipe(), length=100, operators=())
     assert simulate(lambda order: -order.length, 5000, {fixed: 1.0}, grow=False) == {(fixed, 100): 5000}
