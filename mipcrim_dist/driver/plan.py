@@ -30,6 +30,7 @@ _LONGEST_DEFAULT_SEARCH = 10.0
 _SEARCH_SHARE_OF_TIME_LIMIT = 0.25
 # The finalists, and the fresh seeds for each. A search's best is noisier than a batch's mean.
 _CONFIRMING_STRATEGIES, _CONFIRMING_PARAMETERS = (4, 12), (3, 2)
+_SEEDS_IF_TIME_ALLOWS = 24
 # With any of these changed, earlier trials would not compare with later ones.
 _IDENTITY = {"seed", "sampler", "replicas", "steps"}
 
@@ -102,6 +103,7 @@ def make_plan(config: SweepConfig, given: Sequence[Any] = (), read: Callable[...
     of_strategies = isinstance(space, StrategySpace)
     trials, search_seconds = _trials(config, space), _search_seconds(config, problems, of_strategies)
     finalists, seeds = _CONFIRMING_STRATEGIES if of_strategies else _CONFIRMING_PARAMETERS
+    seeds = _SEEDS_IF_TIME_ALLOWS if of_strategies and config.time_limit else seeds
     confirm, seeds = finalists if config.confirm is None else config.confirm, config.confirm_seeds or seeds
     resolved = {"name": name, "out": str(out), "trials": trials, "search": search_seconds}
     resolved |= {"space": space_name, "confirm": confirm, "confirm_seeds": seeds}

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, replace
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from mipcrim_dist.cluster.jobs import Done, Job
@@ -19,16 +20,18 @@ from mipcrim_dist.tuning.strategies.calibration import Calibration
 from mipcrim_dist.tuning.strategies.space import StrategySpace, inadmissible, point_of, strategy_of
 from mipcrim_dist.tuning.strategies.trial import StrategyTask
 from mipcrim_dist.tuning.strategies.tuner import DEFAULT, StrategyTuner
-from mipcrim_dist.tuning.strategies.verdict import challenger, paired
+from mipcrim_dist.tuning.strategies.verdict import by_hits, challenger, paired
 
 CALIBRATION = "calibration"
 _LIMIT_IF_NONE = 60.0
 # The shares of a time limit that tuning and confirming get, while a longer search can still gain.
 _TUNING, _CONFIRMING = 0.2, 0.1
-# The same once so many trials have ended at the best answer that a search is unlikely to better it.
-_SETTLED_AFTER, _SETTLED_TUNING, _SETTLED_CONFIRMING = 4, 0.5, 0.35
+# After so many trials have ended at the best answer, a search is unlikely to better it, and they get more.
+_SETTLED_AFTER, _SETTLED_TUNING, _SETTLED_BOTH = 4, 0.35, 0.85
+_ASKED_TUNING = 0.5  # the most for a number of trials that the user gave
 # Tuning no longer pays once this many trials, and half of all, have brought no new leader.
 _PATIENCE = 100
+_SEEDS_FOR_ALL, _STAYING = 2, 2
 _SLOW_MACHINE = 5
 
 
@@ -76,9 +79,11 @@ class StrategyTrials(Trials):
         if not self._tried:
             return None
         number, confirmed = DEFAULT, False
-        if verdict := self._verdict():
+        # A resume may bring new finalists and no time to run them. Then the earlier verdict stands.
+        earlier = self._context.folder.recall("verdict") if self._plan.confirm else None
+        if verdict := self._verdict() or earlier:
             number, confirmed = verdict["winner"], True
-            if verdict != self._context.folder.recall("verdict"):
+            if verdict != earlier:
                 self._context.folder.remember("verdict", verdict)
         elif not self._plan.confirm and (best := self.tuner.best):
             number = min(self._tried.keys() & {DEFAULT, best[0]}, key=lambda each: self._tried[each].score)
@@ -99,9 +104,10 @@ class StrategyTrials(Trials):
         """The best finalist against the default, on the first instance."""
         if not (fresh := self._fresh_runs()):
             return None
-        scores = {number: [run.score or 0.0 for run in runs] for number, runs in fresh.items()}
+        scores = self._scores(fresh)
         default = scores.pop(DEFAULT)
-        best, clear = challenger(scores, default)
+        lengths = {number: int(point.get("length", 0)) for number, point in self._finalists()[1:]}
+        best, clear = challenger(scores, default, lengths)
         ours, theirs = ([run.evaluations[0] for run in fresh[number]] for number in (best, DEFAULT))
         sign = 1 if self._plan.problems[0].maximize else -1
         gain, error = paired(
@@ -121,6 +127,29 @@ class StrategyTrials(Trials):
             "default_hits": sum(each.metrics["hits"] for each in theirs),
         }
 
+    def _scores(self, fresh: dict[int, list[Trial]]) -> dict[int, list[float]]:
+        """Each finalist's results, in one order. A settled answer is a known target, so hits then count."""
+        if not self._context.folder.recall("variants"):
+            return {number: [run.score or 0.0 for run in runs] for number, runs in fresh.items()}
+        contests = []
+        for runs in zip(*fresh.values(), strict=True):
+            for index, scale in enumerate(self._calibration.scales):
+                metrics = [run.evaluations[index].metrics for run in runs]
+                lowest = min(run.evaluations[index].energies.min() for run in runs)
+                contests.append(by_hits([each["tail_energy"] for each in metrics], lowest, scale))
+                if all("variant_energy" in each for each in metrics):
+                    lowest = min(each["variant_energy"] for each in metrics)
+                    contests.append(by_hits([each["variant_tail_energy"] for each in metrics], lowest, scale))
+        return dict(zip(fresh, map(list, zip(*contests, strict=True)), strict=True))
+
+    def _dropped(self) -> set[int]:
+        """Under a time limit the worse finalists drop out early, which buys the others more seeds."""
+        first = self._runs_of([number for number, _ in self._finalists()], self._seeds[:_SEEDS_FOR_ALL])
+        if self._config.time_limit is None or len(first.get(DEFAULT, ())) < _SEEDS_FOR_ALL:
+            return set()
+        scores = self._scores(first)
+        return set(sorted(scores.keys() - {DEFAULT}, key=lambda each: (fmean(scores[each]), each))[_STAYING:])
+
     def _finalists(self) -> list[tuple[int, Point]]:
         finalists = self._tuner.challengers(self._plan.confirm)
         return [(DEFAULT, point_of(self._default)), *finalists] if finalists else []
@@ -130,14 +159,16 @@ class StrategyTrials(Trials):
             return super()._tuned(clock)
         count, asked = len(self._numbers), self._plan.trials is not None
         stalled = not asked and count - self._leader_at >= max(_PATIENCE, count / 2)
-        share = _SETTLED_TUNING if asked or self._at_best >= _SETTLED_AFTER else _TUNING
+        share = _ASKED_TUNING if asked else _SETTLED_TUNING if self._at_best >= _SETTLED_AFTER else _TUNING
         return stalled or clock >= self._limit * share
 
     def _confirmed(self, clock: float) -> bool:
         if self._plan.search_seconds is not None:
             return super()._confirmed(clock)
-        share = _SETTLED_CONFIRMING if self._context.folder.recall("variants") else _CONFIRMING
-        return clock >= self.stages["tuning"].seconds + self._limit * share
+        # A better answer from a confirming run shows that the search can gain after all.
+        if self._context.folder.recall("variants") and self._at_best >= _SETTLED_AFTER:
+            return clock >= self._limit * _SETTLED_BOTH
+        return clock >= self.stages["tuning"].seconds + self._limit * _CONFIRMING
 
     def _prepared(self, ticket: Ticket, seed: int) -> tuple[Ticket, StrategyTask, float]:
         calibration, folder = self._calibration, self._context.folder

@@ -1,5 +1,7 @@
 """Sweeps in the space of strategies, with actors that take turns in this process."""
 
+from collections import Counter
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -100,13 +102,22 @@ def test_a_winner_has_beaten_the_default_on_the_same_fresh_seeds(tmp_path, monke
     assert trials.winner().strategy.length == length and f"length = {length}" in stages_of(sweep)[-1].strategy
 
 
-def test_a_settled_sweep_confirms_on_variants_that_lack_some_spins(swept):
+def test_a_settled_sweep_confirms_on_variants_in_which_a_few_couplings_change_sign(swept):
     assert swept[0].recall("verdict")["variants"]
     bed = Testbed(load(TINY))
-    first, second = bed.variant(1).model, bed.variant(3).model
-    assert (
-        0.8 * bed.model.n < first.n == second.n < bed.model.n and (first.couplings != second.couplings).sum()
-    )
+    own, first, second = (each.model.couplings for each in (bed, bed.variant(1), bed.variant(3)))
+    assert not (abs(own) != abs(first)).sum() and not (first != first.T).sum()
+    assert 0 < (own != first).sum() < (own != 0).sum() / 4 and (first != second).sum()
+    confirming = [trial for trial in swept[0].trials() if trial.stage == "confirmation"]
+    assert confirming and all("variant_energy" in trial.evaluations[0].metrics for trial in confirming)
+
+
+@pytest.mark.parametrize(("time_limit", "seeds"), [(None, [4] * 5), (600, [2, 2, 4, 4, 4])])
+def test_under_a_time_limit_the_worse_finalists_drop_out(tmp_path, time_limit, seeds):
+    settings = SETTINGS | {"trials": 6, "confirm": 4, "confirm_seeds": 4, "time_limit": time_limit}
+    sweep, _ = simulated_sweep(load("er:n=30,degree=8"), tmp_path, 1, **settings)
+    runs = Counter(trial.confirms for trial in sweep.trials() if trial.stage == "confirmation")
+    assert sorted(runs.values()) == seeds and runs[0] == runs[sweep.recall("verdict")["winner"]] == 4
 
 
 def test_the_default_stays_if_no_finalist_is_better(tmp_path):

@@ -16,7 +16,8 @@ from mipcrim_dist.tuning.trial import PROBE_SHARE
 
 AXES = ("dynamics", "length", "selection", "operators")
 _NONE = "none"
-_SELECTIONS = (0.0, 1 / 32, 1 / 8, 1 / 3)
+# A stronger selection wins on an instance with one wide valley, and then loses on its neighbours.
+_SELECTIONS = (0.0, 1 / 32, 1 / 8)
 # The shortest length that is sampled, as a share of the longest.
 _SHORTEST_SHARE = 1 / 256
 

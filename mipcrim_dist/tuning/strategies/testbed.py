@@ -28,7 +28,8 @@ from mipcrim_dist.tuning.strategies.cost import Costs
 # If presolve leaves no more spins than this, the search enumerates them, and trials run on the whole problem.
 _TOO_FEW = 20
 _STEPS_TO_WARM_UP = 16
-_DROPPED = 0.15
+# A variant gives each spin one of so many colours, and flips the couplings within a colour.
+_COLOURS = 16
 
 
 def device_for(strategy: Strategy | None, device: str) -> str:
@@ -110,17 +111,16 @@ class Testbed:
         )
 
     def variant(self, seed: int) -> "Testbed | None":
-        """A similar instance: this one without some of its spins. A specialist's structure allows none."""
+        """An instance of the same size and kind: a few couplings change sign. A specialist's has none."""
         if self._specialist or self.model.n <= _TOO_FEW:
             return None
-        kept = np.sort(np.random.default_rng(seed).permutation(self.model.n)[int(self.model.n * _DROPPED) :])
-        matrix: Any = self.model.couplings
-        couplings = (
-            np.ascontiguousarray(matrix[np.ix_(kept, kept)])
-            if self.model.form == "dense"
-            else matrix[kept][:, kept]
-        )
-        return Testbed(Ising.reduced(couplings, self.model.fields[kept]), self._device, as_it_is=True)
+        colours = np.random.default_rng(seed).integers(_COLOURS, size=self.model.n)
+        couplings: Any = self.model.couplings.copy()
+        if self.model.form == "dense":
+            np.negative(couplings, out=couplings, where=colours[:, None] == colours)
+        else:
+            couplings.data[np.repeat(colours, np.diff(couplings.indptr)) == colours[couplings.indices]] *= -1
+        return Testbed(Ising.reduced(couplings, self.model.fields), self._device, as_it_is=True)
 
     def warm_up(self) -> None:
         """Build every dynamics' back end and load its kernels."""

@@ -52,13 +52,8 @@ def run_strategy(testbeds: Sequence[Testbed], task: StrategyTask) -> tuple[Outco
         for bed, scale, goal in zip(testbeds, task.scales, task.goals, strict=True)
     ]
 
-    variants = [bed.variant(task.seed) for bed in testbeds if task.with_variants]
-    others = [
-        _Attempt(bed, task, scale, None) for bed, scale in zip(variants, task.scales, strict=False) if bed
-    ]
-
     def score_at(cost: float) -> float:
-        return fmean(attempt.score_at(cost) for attempt in (*attempts, *others))
+        return fmean(attempt.score_at(cost) for attempt in attempts)
 
     probe, pruned = None, False
     if task.prune_above is not None:
@@ -111,6 +106,7 @@ class _Attempt:
     def measurement(self) -> Measurement:
         """The run behind the best answer: its leading replicas, of which the first has become that answer."""
         assert self._best is not None
+        on_variant = self._on_variant()
         began, (best, job), bed = time.perf_counter(), self._best, self._bed
         assert job.corners is not None
         rows = [best.spins, *job.corners[:_REPLICAS_RECORDED]]
@@ -151,10 +147,17 @@ class _Attempt:
                 "hits": self._hits,
                 "tail_energy": self._tail(),
                 **feasibility,
+                **on_variant,
             },
             found_by=best.found_by,
             parts=self._parts.to_dict(),
         )
+
+    def _on_variant(self) -> dict[str, float]:
+        if not self._task.with_variants or (variant := self._bed.variant(self._task.seed)) is None:
+            return {}
+        (attempt := _Attempt(variant, self._task, self._scale, None)).score_at(self._task.cost)
+        return {"variant_energy": min(attempt._ends), "variant_tail_energy": attempt._tail()}
 
     def _tail(self) -> float:
         return tail_energy(self._ends, self._scale, self._spent / self._task.cost)

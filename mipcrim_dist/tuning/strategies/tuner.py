@@ -17,6 +17,7 @@ DEFAULT = 0  # the trial that is the untuned search
 _PRESET_LENGTHS, _OPENING_SAMPLES = (0.75, 1.0, 0.5), 3
 # Later a trial takes the dynamics of one of the leading trials, or now and then any.
 _LEADERS, _ANY = 8, 0.2
+_GOOD = 0.25  # the share of the trials that finalists are picked from
 
 
 class StrategyTuner(BaseTuner):
@@ -48,12 +49,18 @@ class StrategyTuner(BaseTuner):
         return [each for each in super().finalists(count + 1) if each[0] != DEFAULT][:count]
 
     def challengers(self, count: int) -> list[tuple[int, Point]]:
-        """The best trials, but first the best of each dynamics that did better than the default."""
-        ahead: dict[Value, int] = {}
-        for _, number in takewhile(lambda ranked: ranked[1] != DEFAULT, self._ranked):
-            ahead.setdefault(self._told[number]["dynamics"], number)
-        numbers = dict.fromkeys([*ahead.values(), *(number for number, _ in self.finalists(count))])
-        return [(number, dict(self._told[number])) for number in list(numbers)[:count]]
+        """The best of each dynamics that beat the default, then good trials of other kinds, then any.
+
+        The leaders are mostly twins, and would share whatever suits this instance alone.
+        """
+        ahead = [number for _, number in takewhile(lambda ranked: ranked[1] != DEFAULT, self._ranked)]
+        good = [number for number, _ in self.finalists(max(int(_GOOD * len(self._told)), count))]
+        kinds: dict[tuple[Value, ...], int] = {}
+        for depth, numbers in enumerate((ahead, good, good), 1):
+            for number in numbers:
+                kinds.setdefault(_kind(self._told[number])[:depth], number)
+        chosen = list(dict.fromkeys([*kinds.values(), *good]))[:count]
+        return [(number, dict(self._told[number])) for number in chosen]
 
     def _preset(self, strategy: Strategy, place: float) -> Point:
         values, point = point_of(strategy), {}
@@ -79,3 +86,8 @@ class StrategyTuner(BaseTuner):
         if not axes or number == DEFAULT or ("length" not in point and number < len(self._start)):
             return None, {}
         return point["dynamics"], {name: axis for name, axis in axes.items() if not isinstance(axis, Grid)}
+
+
+def _kind(point: Point) -> tuple[Value, ...]:
+    """What sets a strategy apart, weightiest first. Lengths count by their octave."""
+    return point["dynamics"], point["selection"], int(point.get("length", 0)).bit_length()
