@@ -19,7 +19,7 @@ from mipcrim_dist.tuning.strategies.space import point_of
 # How long past the end the stage waits for an actor's last slice.
 _GRACE_SECONDS = 30.0
 # A search that takes the rest of a time limit makes up for a slow start with at most this share of it.
-_START_UP_SHARE = 0.05
+_START_UP_SHARE = 0.15
 
 
 class Exchange:

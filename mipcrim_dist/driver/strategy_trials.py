@@ -27,7 +27,7 @@ _LIMIT_IF_NONE = 60.0
 # The shares of a time limit that tuning and confirming get, while a longer search can still gain.
 _TUNING, _CONFIRMING = 0.2, 0.1
 # After so many trials have ended at the best answer, a search is unlikely to better it, and they get more.
-_SETTLED_AFTER, _SETTLED_TUNING, _SETTLED_BOTH = 4, 0.35, 0.85
+_SETTLED_AFTER, _SETTLED_TUNING, _SETTLED_BOTH = 4, 0.3, 0.8
 _ASKED_TUNING = 0.5  # the most for a number of trials that the user gave
 # Tuning no longer pays once this many trials, and half of all, have brought no new leader.
 _PATIENCE = 100

@@ -114,7 +114,7 @@ def test_a_settled_sweep_confirms_on_variants_in_which_a_few_couplings_change_si
 
 @pytest.mark.parametrize(("time_limit", "seeds"), [(None, [4] * 5), (600, [2, 2, 4, 4, 4])])
 def test_under_a_time_limit_the_worse_finalists_drop_out(tmp_path, time_limit, seeds):
-    settings = SETTINGS | {"trials": 6, "confirm": 4, "confirm_seeds": 4, "time_limit": time_limit}
+    settings = SETTINGS | {"trials": 9, "confirm": 4, "confirm_seeds": 4, "time_limit": time_limit}
     sweep, _ = simulated_sweep(load("er:n=30,degree=8"), tmp_path, 1, **settings)
     runs = Counter(trial.confirms for trial in sweep.trials() if trial.stage == "confirmation")
     assert sorted(runs.values()) == seeds and runs[0] == runs[sweep.recall("verdict")["winner"]] == 4
