@@ -53,10 +53,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--instances", nargs="+", default=INSTANCES)
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=60.0, help="the sweep's time limit")
     options, rows = parser.parse_args(), []
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
     for name in options.instances:
-        runs = [compare(name, seed, options.seconds) for seed in range(options.seeds)]
+        runs = [compare(name, seed, options.seconds) for seed in seeds]
         rows.append([name, *(f"{median(column):g}" for column in zip(*runs, strict=True))])
     print(f"\n{hardware()}; medians of {options.seeds} seeds\n")
     header = [

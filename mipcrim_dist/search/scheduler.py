@@ -72,6 +72,7 @@ class Scheduler:
         self._passes, self._grow, self._tuned, self._solo = passes, grow, tuned, set(solo)
         self._ledger = Ledger()  # the rungs'
         self._elite = Accounts()  # of all the runs, and the operators on the elite
+        self._untried = set(passes)  # on the elite, since it last took in solutions from outside
         # Each dynamics' longest run gives its pace, since a short one is mostly its start and its end.
         self._longest: dict[str, Cost] = {}
 
@@ -105,7 +106,8 @@ class Scheduler:
             claim = accounts.ledger.share(name) + floor
             owed = runs * claim / of_runs - accounts.spent.get(name, Cost()).under(budget)
             # An untried operator is trusted as far as the others have gained.
-            if name not in accounts.spent and runs * (gained / of_runs + _FLOOR) >= least:
+            untried = name in self._untried if on_elite else name not in accounts.spent
+            if untried and runs * (gained / of_runs + _FLOOR) >= least:
                 owed = max(owed, least)
             if owed >= least:
                 due[name] = min(owed, max(most * run, least))
@@ -113,7 +115,7 @@ class Scheduler:
 
     def welcome(self) -> None:
         """The elite has taken in solutions from outside, on which every operator is untried."""
-        self._elite.spent.clear()
+        self._untried = set(self._passes)
 
     def settle(self, order: Order, stages: list[Stage]) -> None:
         """Learn from a finished job, whose first stage is its run."""
@@ -125,7 +127,9 @@ class Scheduler:
             accounts = self._elite if stage.on_elite else ladder.accounts
             accounts.spent[stage.name] = accounts.spent.get(stage.name, Cost()).plus(stage.cost)
             accounts.ledger.credit(stage.name, stage.after, stage.before)
-            if not stage.on_elite:
+            if stage.on_elite:
+                self._untried.discard(stage.name)
+            else:
                 ladder.after_run = ladder.after_run.plus(stage.cost)
         # What becomes of the elite says little about the run before it.
         own = min(stage.after for stage in stages if not stage.on_elite)

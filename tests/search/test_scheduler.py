@@ -93,6 +93,18 @@ def test_runs_above_a_tuned_length_also_get_the_operators_of_the_preset():
     assert (operators[100], operators[400]) == ((), ("tabu",))
 
 
+def test_solutions_from_outside_earn_an_operator_one_try_and_not_all_its_time_again():
+    scheduler = Scheduler({Strategy(Recipe(), 100): 1.0}, {"tabu": 2}, False)
+    budget, spent = Budget(steps=10**6), []
+    for _ in range(200):
+        scheduler.welcome()
+        order = scheduler.order(budget, 10**6)
+        spent.append(amount := scheduler.allowances(order, True, budget).get("tabu", 0))
+        walk = [Stage("tabu", Cost(0, amount), -1, -1, on_elite=True)] if amount else []
+        scheduler.settle(order, [Stage("run", Cost(0, 100), np.inf, -1), *walk])
+    assert spent[-1] == spent[100] > 0 and sum(spent) < 200 * 100 / 4
+
+
 def test_a_given_length_is_kept_unless_it_may_grow():
     fixed = Strategy(Recipe(), length=100, operators=())
     assert simulate(lambda order: -order.length, 5000, {fixed: 1.0}, grow=False) == {(fixed, 100): 5000}
