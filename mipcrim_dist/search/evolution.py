@@ -125,7 +125,10 @@ class Evolution:
             budget.steps -= (steps := min(max(steps, 1), share, budget.steps))
         own, shared = (self._scheduler.allowances(job.order, on_elite, budget) for on_elite in (False, True))
         own, shared = ({name: min(amount, most) for name, amount in due.items()} for due in (own, shared))
-        return partial(job.take, Turn(budget, steps, goal(), own, shared, list(self.elite.members)))
+        return partial(
+            job.catch_up if job.finished else job.take,
+            Turn(budget, steps, goal(), own, shared, list(self.elite.members)),
+        )
 
     def _new_job(self, budget: Budget, room: float) -> Job | None:
         if (order := self._scheduler.order(budget, room)) is None:
@@ -148,14 +151,17 @@ class Evolution:
         # What ends after the answer is final depends on the threads' timing.
         if budget.halted:
             return
-        self.steps += int(job.stages[0].cost.steps)
         for stage in job.stages:
             self._parts.spend(stage.name, stage.cost)
             self._parts.reach(stage.name, stage.after)
-        if job.finished:
-            self._scheduler.settle(job.order, [replace(job.stages[0], cost=job.cost), *job.stages[1:]])
-            self._heed(job)
+        if all(stage.on_elite for stage in job.stages):
+            self._scheduler.settle_on_elite(job.stages)
         else:
+            self.steps += int(job.stages[0].cost.steps)
+            if job.finished:
+                self._scheduler.settle(job.order, [replace(job.stages[0], cost=job.cost), *job.stages[1:]])
+                self._heed(job)
+        if job.owed or not job.finished:
             self._paused.append(job)
         if self.elite.renew(job.outgrown, job.found):
             self.strategy = replace(job.order.strategy, length=job.order.length)

@@ -48,6 +48,7 @@ class Job:
     cost: Cost = field(default_factory=Cost)  # of the run, over all turns
     corners: Spins | None = None  # the finished run's replicas, best first
     mean_energy: float = math.nan  # theirs at its end, without the offset
+    owed: dict[str, float] = field(default_factory=dict)  # to solo operators, when a slice cut them short
     _run: Run | None = None
     _checked: float = math.inf
 
@@ -71,6 +72,14 @@ class Job:
             self.corners, self.mean_energy = replicas, float(run.energies.mean())
             self.collapsed = self.mean_energy > 0
             self._operate(replicas[1:], turn)
+        return self
+
+    def catch_up(self, turn: Turn) -> "Job":
+        """Give the solo operators what they are owed. The run is over, and has no stage in this turn."""
+        owed, self.owed, self.found, self.outgrown, self.stages = self.owed, {}, [], [], []
+        rng = np.random.default_rng([self.seed, *(int(amount * 1e9) for amount in owed.values())])
+        for name, amount in owed.items():
+            self._take_turns(name, amount, turn, rng)
         return self
 
     def _advanced(self, replicas: int, turn: Turn) -> Run:
@@ -115,8 +124,12 @@ class Job:
 
     def _take_turns(self, name: str, amount: float, turn: Turn, rng: np.random.Generator) -> None:
         """An operator on one solution after another. Each child takes its parent's place."""
-        members, nobody = [*self.found, *turn.elite], self.found[0].spins[None][:0]
+        members = [*self.found, *turn.elite]
+        nobody = members[0].spins[None][:0]
         while amount > 0 and min(member.energy for member in members) > turn.goal:
+            if turn.budget.timed and turn.budget.later and not turn.budget.seconds_left():
+                self.owed[name] = amount
+                return
             parent = members[place := least_tried(members)]
             child = self._improved(parent, nobody, {name: amount}, turn, rng, on_elite=True)
             if not (cost := self.stages[-1].cost).steps:

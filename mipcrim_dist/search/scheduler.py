@@ -123,13 +123,10 @@ class Scheduler:
         if run.cost.steps >= self._longest.get(run.name, Cost()).steps:
             self._longest[run.name] = run.cost
         ladder.after_run = Cost()
+        self.settle_on_elite([stage for stage in stages if stage.on_elite])
         for stage in stages[1:]:
-            accounts = self._elite if stage.on_elite else ladder.accounts
-            accounts.spent[stage.name] = accounts.spent.get(stage.name, Cost()).plus(stage.cost)
-            accounts.ledger.credit(stage.name, stage.after, stage.before)
-            if stage.on_elite:
-                self._untried.discard(stage.name)
-            else:
+            if not stage.on_elite:
+                _charge(ladder.accounts, stage)
                 ladder.after_run = ladder.after_run.plus(stage.cost)
         # What becomes of the elite says little about the run before it.
         own = min(stage.after for stage in stages if not stage.on_elite)
@@ -140,6 +137,12 @@ class Scheduler:
         ladder.accounts.enter(rung, run.cost, run.after, own)
         end = min([own, *(stage.after for stage in stages if stage.after < stage.before)])
         self._elite.enter(rung, run.cost.plus(ladder.after_run), own, end)
+
+    def settle_on_elite(self, stages: list[Stage]) -> None:
+        """Learn from what operators made of the elite."""
+        for stage in stages:
+            _charge(self._elite, stage)
+            self._untried.discard(stage.name)
 
     def _is_trusted(self, ladder: Ladder, budget: Budget, room: float) -> bool:
         """A longer run mostly ends lower, but a tuned length hits more often for its time."""
@@ -224,3 +227,8 @@ class Scheduler:
     def _run_cost(self, strategy: Strategy, length: float, budget: Budget) -> Cost:
         seconds, steps = self._longest.get(strategy.recipe.dynamics, (budget.pass_seconds, STEPS_PER_PASS))
         return Cost(length * max(seconds / steps, 1e-9), length)
+
+
+def _charge(accounts: Accounts, stage: Stage) -> None:
+    accounts.spent[stage.name] = accounts.spent.get(stage.name, Cost()).plus(stage.cost)
+    accounts.ledger.credit(stage.name, stage.after, stage.before)

@@ -7,7 +7,9 @@ import numpy as np
 from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.market import Market
 from mipcrim_dist.problems import MaxCut
-from mipcrim_dist.search import budget
+from mipcrim_dist.search import Strategy, budget
+from mipcrim_dist.search.job import Job
+from mipcrim_dist.solver import Recipe, clock
 from mipcrim_dist.solver.run import Run
 
 
@@ -62,3 +64,16 @@ def test_an_anneal_outlasts_an_exchange(monkeypatch):
     for left in range(30, 0, -1):
         worker.search(replace(market.task(None, 0, 1, 1), seconds=0.02, later=0.02 * left))
     assert max(slices for run, slices in runs.items() if run.finished) >= 3
+
+
+def test_thawing_that_an_exchange_cuts_short_goes_on_after_it(monkeypatch):
+    ticks = itertools.count()
+    monkeypatch.setattr(clock, "now", lambda: next(ticks) * 2e-4)
+    problem, thaws, catch_up = glass(30), [], Job.catch_up
+    strategy = Strategy(Recipe(steps=1, update="in-place"), 1024, operators=("thawing",))
+    worker, market = Worker([problem], 16, "auto", [], "cpu", 1), Market(problem)
+    monkeypatch.setattr(Job, "catch_up", lambda job, turn: (catch_up(job, turn), thaws.extend(job.stages))[0])
+    for left in range(12, -1, -1):
+        report = worker.search(replace(market.task(strategy, 0, 1, 1), seconds=0.02, later=0.02 * left))
+    assert {stage.name for stage in thaws if stage.cost.steps} == {"thawing"}
+    assert report.objective == problem.objective(report.spins[0])
