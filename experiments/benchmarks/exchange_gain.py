@@ -5,6 +5,7 @@ Messages take no time.
 """
 
 import argparse
+import copy
 import itertools
 import math
 from dataclasses import replace
@@ -22,13 +23,16 @@ from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Number
 
 Report = tuple[float, int, Number]  # when, which actor, and its best objective
+_PATIENCE = 1 / 4  # of the time, for reaching a goal
 
 
 def search(
     problem: Problem, actors: int, seconds: float, seed: int, trading: bool, goal: Number | None = None
 ) -> list[Report]:
-    """Every report of a search stage with the default strategy, up to the first that reaches `goal`."""
-    pool = SimulatedPool([Worker([problem], 1, "auto", [], "cpu", 1) for _ in range(actors)])
+    """Every report of a search stage with the default strategy, until `goal` is reached or given up."""
+    # Workers that have not searched yet can share what they have prepared.
+    first = Worker([problem], 1, "auto", [], "cpu", 1)
+    pool = SimulatedPool([copy.copy(first) for _ in range(actors)])
     market, began, calls = Market(problem), pool.now, itertools.count()
     reports: list[Report] = []
 
@@ -39,7 +43,9 @@ def search(
         return Job("slice", "search", task if trading else replace(task, offered=task.offered[:0]))
 
     def reached() -> bool:
-        return goal is not None and bool(reports) and not problem.is_better(goal, reports[-1][2])
+        if goal is None or not reports:
+            return False
+        return not problem.is_better(goal, reports[-1][2]) or reports[-1][0] > seconds * _PATIENCE
 
     with processor_clock():
         for done in pool.run(next_job, reached):

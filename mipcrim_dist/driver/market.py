@@ -11,7 +11,9 @@ from mipcrim_dist.search.elite import Elite, Member
 _TRADED = 8
 # Runs outlast a slice, so slices can be many. A big problem needs a long one even to presolve.
 _SLICES = 20
-_SHORTEST_SLICE, _LONGEST_SLICE = 0.25, 60.0
+_SHORTEST_SLICE, _LONGEST_SLICE = 0.1, 60.0
+# Answers improve fastest at first, so a slice takes at most this share of the time gone by.
+_SHARE_OF_ELAPSED = 1 / 4
 _SLICE_SECONDS_PER_SPIN = 1e-5
 
 
@@ -40,7 +42,7 @@ class Market:
         if left < min(_SHORTEST_SLICE, whole) / 4:
             return None
         shortest = max(_SHORTEST_SLICE, _SLICE_SECONDS_PER_SPIN * self._n)
-        seconds = max(min(whole / _SLICES, _LONGEST_SLICE), shortest)
+        seconds = max(min(whole / _SLICES, (whole - left) * _SHARE_OF_ELAPSED, _LONGEST_SLICE), shortest)
         seconds = left if left < 1.5 * seconds else seconds
         spins, _ = self.held()
         others = np.random.default_rng(seed).permutation(spins[1:])[: _TRADED - 1]
