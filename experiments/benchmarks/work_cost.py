@@ -16,7 +16,7 @@ LENGTHS, COST = (64, 1024), 0.1
 
 
 def ratio(bed: Testbed, strategy: Strategy) -> float:
-    cost = max(COST, bed.costs.run(strategy.recipe.dynamics, strategy.length or 0))
+    cost = max(COST, bed.costs.run(strategy.recipe, strategy.length or 0))
     began = time.process_time()
     [measurement] = run_strategy([bed], StrategyTask(strategy, False, 0, cost, [1.0], [None]))[1]
     searching = measurement.metrics["solve_seconds"] / measurement.seconds

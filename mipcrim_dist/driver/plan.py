@@ -30,7 +30,7 @@ _LONGEST_DEFAULT_SEARCH = 10.0
 _SEARCH_SHARE_OF_TIME_LIMIT = 0.25
 # The finalists, and the fresh seeds for each. A search's best is noisier than a batch's mean.
 _CONFIRMING_STRATEGIES, _CONFIRMING_PARAMETERS = (4, 12), (3, 2)
-_SEEDS_IF_TIME_ALLOWS = 24
+_SEEDS_IF_TIME_ALLOWS = 32
 # With any of these changed, earlier trials would not compare with later ones.
 _IDENTITY = {"seed", "sampler", "replicas", "steps"}
 

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import asdict, replace
-from statistics import fmean
 from typing import Any, NamedTuple
 
 from mipcrim_dist.cluster.jobs import Done, Job
@@ -20,19 +19,21 @@ from mipcrim_dist.tuning.strategies.calibration import Calibration
 from mipcrim_dist.tuning.strategies.space import StrategySpace, inadmissible, point_of, strategy_of
 from mipcrim_dist.tuning.strategies.trial import StrategyTask
 from mipcrim_dist.tuning.strategies.tuner import DEFAULT, StrategyTuner
-from mipcrim_dist.tuning.strategies.verdict import by_hits, challenger, paired
+from mipcrim_dist.tuning.strategies.verdict import ahead, by_hits, favourite, paired
 
 CALIBRATION = "calibration"
 _LIMIT_IF_NONE = 60.0
 # The shares of a time limit that tuning and confirming get, while a longer search can still gain.
-_TUNING, _CONFIRMING = 0.2, 0.1
-# After so many trials have ended at the best answer, a search is unlikely to better it, and they get more.
-_SETTLED_AFTER, _SETTLED_TUNING, _SETTLED_BOTH = 4, 0.3, 0.8
+_TUNING, _CONFIRMING = 0.15, 0.075
+# They get more once the answer has settled: so many trials have ended at it, and this share since the first.
+_SETTLED_TUNING, _SETTLED_BOTH = 0.4, 0.75
+_SETTLED_AFTER, _SETTLED_SHARE = 4, 1 / 6
 _ASKED_TUNING = 0.5  # the most for a number of trials that the user gave
 # Tuning no longer pays once this many trials, and half of all, have brought no new leader.
 _PATIENCE = 100
-_SEEDS_FOR_ALL, _STAYING = 2, 2
 _SLOW_MACHINE = 5
+
+_Scores = dict[int, list[float]]  # each finalist's results, in one order
 
 
 class _Tried(NamedTuple):
@@ -47,7 +48,8 @@ class StrategyTrials(Trials):
         self._calibration = _calibration(context)
         self._default = Strategy.from_dict(self._calibration.default)
         self._tried: dict[int, _Tried] = {}
-        self._best_score, self._leader_at, self._at_best = math.inf, 0, 0
+        self._best_score, self._leader_at = math.inf, 0
+        self._at_best = self._since_best = 0  # trials, from the one that found the best answer
         self._budgets = {
             "trials": plan.trials,
             "time_limit": config.time_limit,
@@ -72,7 +74,7 @@ class StrategyTrials(Trials):
     def confirm(self) -> None:
         # Once the answer has settled, the strategy is for other instances. All runs must be alike to compare.
         if self._context.folder.recall("variants") is None and self._finalists():
-            self._context.folder.remember("variants", self._at_best >= _SETTLED_AFTER)
+            self._context.folder.remember("variants", self._settled)
         super().confirm()
 
     def winner(self) -> Winner | None:
@@ -97,17 +99,28 @@ class StrategyTrials(Trials):
         winner = self.winner()
         return None if winner is None or winner.default_kept else winner.strategy
 
+    @property
+    def _settled(self) -> bool:
+        """An answer that few trials reach is a hard one, which a longer search may well better."""
+        return self._at_best >= max(_SETTLED_AFTER, _SETTLED_SHARE * self._since_best)
+
     def _strategy(self, number: int) -> Strategy:
-        return self._default if number == DEFAULT else strategy_of(self._tried[number].point)
+        if number == DEFAULT:
+            return self._default
+        return replace(strategy_of(self._tried[number].point), spins=self._calibration.spins)
 
     def _verdict(self) -> dict[str, Any] | None:
         """The best finalist against the default, on the first instance."""
         if not (fresh := self._fresh_runs()):
             return None
-        scores = self._scores(fresh)
-        default = scores.pop(DEFAULT)
-        lengths = {number: int(point.get("length", 0)) for number, point in self._finalists()[1:]}
-        best, clear = challenger(scores, default, lengths)
+        own, on_variants = self._scores(fresh)
+        both = {number: own[number] + on_variants[number] for number in fresh}
+        clear = sorted(ahead(own, own.pop(DEFAULT)) & ahead(both, both.pop(DEFAULT)))
+        # Tuning has fitted the finalists to the instance, so between them its variants are the better judge.
+        best = favourite(
+            {number: on_variants[number] or own[number] for number in clear or own},
+            {number: int(point.get("length", 0)) for number, point in self._finalists()},
+        )
         ours, theirs = ([run.evaluations[0] for run in fresh[number]] for number in (best, DEFAULT))
         sign = 1 if self._plan.problems[0].maximize else -1
         gain, error = paired(
@@ -127,31 +140,30 @@ class StrategyTrials(Trials):
             "default_hits": sum(each.metrics["hits"] for each in theirs),
         }
 
-    def _scores(self, fresh: dict[int, list[Trial]]) -> dict[int, list[float]]:
-        """Each finalist's results, in one order. A settled answer is a known target, so hits then count."""
+    def _scores(self, fresh: dict[int, list[Trial]]) -> tuple[_Scores, _Scores]:
+        """The results on the instances, and on variants. A settled answer is a target, so hits count."""
+        own: _Scores = {number: [] for number in fresh}
+        on_variants: _Scores = {number: [] for number in fresh}
         if not self._context.folder.recall("variants"):
-            return {number: [run.score or 0.0 for run in runs] for number, runs in fresh.items()}
-        contests = []
+            return {number: [run.score or 0.0 for run in runs] for number, runs in fresh.items()}, on_variants
+
+        def enter(scores: _Scores, tails: list[float], lowest: float, scale: float) -> None:
+            for number, score in zip(fresh, by_hits(tails, lowest, scale), strict=True):
+                scores[number].append(score)
+
         for runs in zip(*fresh.values(), strict=True):
             for index, scale in enumerate(self._calibration.scales):
                 metrics = [run.evaluations[index].metrics for run in runs]
                 lowest = min(run.evaluations[index].energies.min() for run in runs)
-                contests.append(by_hits([each["tail_energy"] for each in metrics], lowest, scale))
+                enter(own, [each["tail_energy"] for each in metrics], lowest, scale)
                 if all("variant_energy" in each for each in metrics):
                     lowest = min(each["variant_energy"] for each in metrics)
-                    contests.append(by_hits([each["variant_tail_energy"] for each in metrics], lowest, scale))
-        return dict(zip(fresh, map(list, zip(*contests, strict=True)), strict=True))
-
-    def _dropped(self) -> set[int]:
-        """Under a time limit the worse finalists drop out early, which buys the others more seeds."""
-        first = self._runs_of([number for number, _ in self._finalists()], self._seeds[:_SEEDS_FOR_ALL])
-        if self._config.time_limit is None or len(first.get(DEFAULT, ())) < _SEEDS_FOR_ALL:
-            return set()
-        scores = self._scores(first)
-        return set(sorted(scores.keys() - {DEFAULT}, key=lambda each: (fmean(scores[each]), each))[_STAYING:])
+                    enter(on_variants, [each["variant_tail_energy"] for each in metrics], lowest, scale)
+        return own, on_variants
 
     def _finalists(self) -> list[tuple[int, Point]]:
-        finalists = self._tuner.challengers(self._plan.confirm)
+        for_class, asked = bool(self._context.folder.recall("variants")), self._config.confirm is not None
+        finalists = self._tuner.challengers(self._plan.confirm, for_class, fill=asked)
         return [(DEFAULT, point_of(self._default)), *finalists] if finalists else []
 
     def _tuned(self, clock: float) -> bool:
@@ -159,14 +171,14 @@ class StrategyTrials(Trials):
             return super()._tuned(clock)
         count, asked = len(self._numbers), self._plan.trials is not None
         stalled = not asked and count - self._leader_at >= max(_PATIENCE, count / 2)
-        share = _ASKED_TUNING if asked else _SETTLED_TUNING if self._at_best >= _SETTLED_AFTER else _TUNING
+        share = _ASKED_TUNING if asked else _SETTLED_TUNING if self._settled else _TUNING
         return stalled or clock >= self._limit * share
 
     def _confirmed(self, clock: float) -> bool:
         if self._plan.search_seconds is not None:
             return super()._confirmed(clock)
         # A better answer from a confirming run shows that the search can gain after all.
-        if self._context.folder.recall("variants") and self._at_best >= _SETTLED_AFTER:
+        if self._context.folder.recall("variants") and self._settled:
             return clock >= self._limit * _SETTLED_BOTH
         return clock >= self.stages["tuning"].seconds + self._limit * _CONFIRMING
 
@@ -177,7 +189,7 @@ class StrategyTrials(Trials):
         task = task_of(ticket, seed, calibration, goals)
         if ticket.stage == "confirmation":
             task = replace(task, with_variants=folder.recall("variants"))
-        elif not task.rivals:
+        elif not (task.rivals or self._tuner.is_centre(ticket.number)):
             task = replace(task, prune_above=self.tuner.prune_above())
         expected = _SLOW_MACHINE * calibration.cost * len(goals)
         return replace(ticket, broken=inadmissible(task.strategy), extra={"goals": goals}), task, expected
@@ -186,9 +198,10 @@ class StrategyTrials(Trials):
         before = dict(self._bests)
         super()._count(trial)
         if self._bests != before:
-            self._at_best = 0
+            self._at_best = self._since_best = 0
         if trial.score is None:
             return
+        self._since_best += trial.state == "complete"
         self._at_best += all(each.objective == self._bests[each.instance] for each in trial.evaluations)
         if trial.stage == "tuning":
             self._tried[trial.number] = _Tried(trial.sample, trial.score, trial.evaluations[0].parameters)

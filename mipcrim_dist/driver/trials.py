@@ -4,7 +4,6 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import Counter, deque
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,9 +120,6 @@ class Trials(ABC):
             return not queue or self._confirmed(context.clock) or context.target_reached
 
         def next_job() -> Job | None:
-            dropped = self._dropped()
-            while queue and queue[0][0] in dropped:
-                queue.popleft()
             if over():
                 return None
             number, point, seed = queue.popleft()
@@ -131,11 +127,8 @@ class Trials(ABC):
             return self._job(Ticket("confirmation", self._next_confirmation - 1, point, number), seed)
 
         def tick() -> None:
-            dropped = self._dropped()
-            done = [
-                (number, seed) in self._confirmations for number, _, seed in wanted if number not in dropped
-            ]
-            context.show("confirming", sum(done), len(done), "runs")
+            done = sum((number, seed) in self._confirmations for number, _, seed in wanted)
+            context.show("confirming", done, len(wanted), "runs")
 
         if not over():
             context.work(next_job, self._finished, tick)
@@ -160,20 +153,10 @@ class Trials(ABC):
         """Whether confirming has had its time."""
         return clock >= self._limit
 
-    def _dropped(self) -> set[int]:
-        """The finalists that get no more seeds."""
-        return set()
-
     def _fresh_runs(self) -> dict[int, list[Trial]]:
-        """The runs of the finalists that stayed."""
-        dropped = self._dropped()
-        return self._runs_of(
-            [number for number, _ in self._finalists() if number not in dropped], self._seeds
-        )
-
-    def _runs_of(self, numbers: list[int], seeds: Sequence[int]) -> dict[int, list[Trial]]:
-        """Each one's runs on the seeds that all of them have finished. Empty if there are none."""
-        rounds = [[self._confirmations.get((number, seed)) for number in numbers] for seed in seeds]
+        """Each finalist's runs on the seeds that all of them have finished. Empty if there are none."""
+        numbers = [number for number, _ in self._finalists()]
+        rounds = [[self._confirmations.get((number, seed)) for number in numbers] for seed in self._seeds]
         whole = [[run for run in runs if run and run.state != "failed"] for runs in rounds]
         whole = [runs for runs in whole if len(runs) == len(numbers)]
         return {number: [runs[index] for runs in whole] for index, number in enumerate(numbers) if whole}

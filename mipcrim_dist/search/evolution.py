@@ -99,9 +99,9 @@ class Evolution:
             raise
 
     def perform(self, steps: int, operator_steps: float = math.inf) -> Job:
-        """The next job alone, on this thread, as a trial wants it. Its run and operators have limits."""
-        budget = Budget(steps=steps)
-        turn = self._next_turn(budget, math.inf, steps, lambda: -math.inf, operator_steps)
+        """The next job of an open-ended search, on this thread. Its run and operators have limits."""
+        budget = Budget(steps=steps, later=math.inf)
+        turn = self._next_turn(budget, steps, steps, lambda: -math.inf, operator_steps)
         assert turn is not None
         self._absorb(job := turn(), budget, lambda _: None)
         return job

@@ -33,7 +33,7 @@ def strategies_for(
     recipes = [(dynamics, dynamics.presets(model)) for dynamics in field]
     leaders = [strategy for dynamics, own in recipes for strategy in _presets(model, dynamics, own[0])]
     if given is not None:
-        leaders = [given, *leaders] if settings.adapt else [given]
+        leaders = [given.sized(model.n), *leaders] if settings.adapt else [given]
     variants = [_strategy(dynamics, recipe) for dynamics, own in recipes for recipe in own[1:]]
     weights = {leaders[0].within(settings): 1.0}
     for rival in [*leaders[1:], *variants] if settings.adapt else leaders[1:]:
@@ -47,9 +47,15 @@ def _strategy(dynamics: Dynamics, recipe: AnyRecipe) -> Strategy:
     return strategy if dynamics.selects else _varied(strategy)
 
 
-def _varied(strategy: Strategy, *also: str) -> Strategy:
-    recombining = tuple(name for name, operator in OPERATORS.items() if operator.recombines or name in also)
-    return replace(strategy, selection=0.0, operators=recombining)
+def recombining(thawing: bool) -> tuple[str, ...]:
+    """The operators that combine solutions. Thawing does too, but first makes its own."""
+    return tuple(
+        name for name, line in OPERATORS.items() if line.recombines or (thawing and name == "thawing")
+    )
+
+
+def _varied(strategy: Strategy, thawing: bool = False) -> Strategy:
+    return replace(strategy, selection=0.0, operators=recombining(thawing))
 
 
 def _presets(model: Ising, dynamics: Dynamics, recipe: AnyRecipe) -> list[Strategy]:
@@ -57,5 +63,5 @@ def _presets(model: Ising, dynamics: Dynamics, recipe: AnyRecipe) -> list[Strate
     selected = _strategy(dynamics, recipe)
     if not dynamics.selects:
         return [selected]
-    varied = _varied(selected, "thawing")
+    varied = _varied(selected, thawing=True)
     return [varied, selected] if structure_of(model) == "lattice" else [selected, varied]

@@ -146,8 +146,8 @@ class Scheduler:
 
     def _is_trusted(self, ladder: Ladder, budget: Budget, room: float) -> bool:
         """A longer run mostly ends lower, but a tuned length hits more often for its time."""
-        first = ladder.rungs[0]
-        early = first.results < _TRUSTED_RUNS and first.spent.under(budget) < room * _TRUSTED_SHARE
+        first, left = ladder.rungs[0], max(room, budget.later)
+        early = first.results < _TRUSTED_RUNS and first.spent.under(budget) < left * _TRUSTED_SHARE
         return self._tuned and ladder is self.ladders[0] and early
 
     def _claim(self, rung: Rung) -> float:

@@ -21,10 +21,12 @@ class Strategy:
     length: int | None = None  # steps in a run; None leaves it to the scheduler
     selection: float = 1 / 8  # the share of the replicas that the best ones replace, many times in a run
     operators: tuple[str, ...] = tuple(OPERATORS)  # those that may follow a run
+    spins: int | None = None  # the size, after presolve, of the problem that `length` was chosen for
 
     def __post_init__(self) -> None:
-        if self.length is not None:
-            require_count("length", self.length)
+        for name in ("length", "spins"):
+            if (count := getattr(self, name)) is not None:
+                require_count(name, count)
         require_number("selection", self.selection, "at least 0 and below 1", BELOW_ZERO, 1)
         known = ", ".join(OPERATORS)
         if not isinstance(self.operators, tuple) or any(
@@ -37,11 +39,18 @@ class Strategy:
         operators = tuple(name for name in self.operators if getattr(settings, OPERATORS[name].switch))
         return replace(self, selection=self.selection if settings.recombine else 0.0, operators=operators)
 
+    def sized(self, spins: int | None) -> "Strategy":
+        """The strategy for a problem of this size. The length goes with the size's square root."""
+        if not (self.length and self.spins and spins):
+            return self
+        return replace(self, length=max(round(self.length * (spins / self.spins) ** 0.5), 1), spins=spins)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         recipe: Any = self.recipe
         values = {"recipe": asdict(recipe), "length": self.length, "selection": self.selection}
-        return {"dynamics": recipe.dynamics, **values, "operators": list(self.operators)}
+        size = {"spins": self.spins} if self.spins else {}
+        return {"dynamics": recipe.dynamics, **values, "operators": list(self.operators), **size}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Strategy":

@@ -41,16 +41,21 @@ class BaseTuner(ABC):
     def _region(self, number: int, point: Point) -> tuple[Hashable, Mapping[str, Free]]:
         """A trial's region, and the axes that are free there."""
 
+    def _chosen(self, number: int, seed: int) -> Point | None:
+        """A new trial's whole point, if it does not come from a sampler."""
+        return self._start[number] if number < len(self._start) else None
+
     def ask(self, number: int) -> Point:
         """The point for a trial. Asking again before it is told gives the same one."""
         if number in self._told:
             raise ValueError(f"trial {number} has already been told")
-        if number not in self._running and number < len(self._start):
-            self.adopt(number, self._start[number])
         if number not in self._running:
             seed = int(np.random.SeedSequence([self._seed, number]).generate_state(1)[0])
-            fixed = self._fixed(number, seed)
-            self._running[number] = fixed | self._sampler(number, fixed).propose(number, seed)
+            if (point := self._chosen(number, seed)) is not None:
+                self.adopt(number, point)
+            else:
+                fixed = self._fixed(number, seed)
+                self._running[number] = fixed | self._sampler(number, fixed).propose(number, seed)
         return dict(self._running[number])
 
     def adopt(self, number: int, point: Point) -> None:

@@ -11,6 +11,7 @@ from mipcrim_dist import InputError, Ising, MaxCut, Partition, load
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.plan import make_plan
 from mipcrim_dist.driver.replay import replay
+from mipcrim_dist.driver.strategy_trials import StrategyTrials
 from mipcrim_dist.formats import as_problem
 from mipcrim_dist.search import Strategy, evolution
 from mipcrim_dist.search.strategy_file import write_strategy
@@ -112,12 +113,28 @@ def test_a_settled_sweep_confirms_on_variants_in_which_a_few_couplings_change_si
     assert confirming and all("variant_energy" in trial.evaluations[0].metrics for trial in confirming)
 
 
-@pytest.mark.parametrize(("time_limit", "seeds"), [(None, [4] * 5), (600, [2, 2, 4, 4, 4])])
-def test_under_a_time_limit_the_worse_finalists_drop_out(tmp_path, time_limit, seeds):
-    settings = SETTINGS | {"trials": 9, "confirm": 4, "confirm_seeds": 4, "time_limit": time_limit}
+def test_a_variant_plants_no_solution():
+    bed = Testbed(load("complete:n=256,weights=unit"))
+    flipped = bed.variant(0).model.couplings != bed.model.couplings
+    # Chance gives a largest eigenvalue near 8 beside the mean's 16. Groups of flipped pairs give more.
+    assert 0.05 < flipped.mean() < 0.075 and np.abs(np.linalg.eigvalsh(flipped - flipped.mean())).max() < 11
+
+
+@pytest.mark.parametrize(("confirm", "least", "most"), [(None, 1, 2), (4, 4, 4)])
+def test_only_leading_dynamics_have_finalists_unless_more_are_asked_for(tmp_path, confirm, least, most):
+    settings = SETTINGS | {"trials": 9, "confirm": confirm, "confirm_seeds": 2}
     sweep, _ = simulated_sweep(load("er:n=30,degree=8"), tmp_path, 1, **settings)
     runs = Counter(trial.confirms for trial in sweep.trials() if trial.stage == "confirmation")
-    assert sorted(runs.values()) == seeds and runs[0] == runs[sweep.recall("verdict")["winner"]] == 4
+    assert set(runs.values()) == {2} and 0 in runs and least <= len(runs) - 1 <= most
+
+
+def test_a_resume_with_no_time_for_its_new_finalists_keeps_the_verdict(tmp_path, monkeypatch):
+    problem, settings = load("er:n=30,degree=8"), SETTINGS | {"confirm_seeds": 2}
+    verdict = simulated_sweep(problem, tmp_path, 1, **settings | {"trials": 3})[0].recall("verdict")
+    monkeypatch.setattr(StrategyTrials, "_confirmed", lambda *_: True)
+    sweep, trials = simulated_sweep(problem, tmp_path, 1, **settings)
+    assert not trials._fresh_runs() and sweep.recall("verdict") == verdict
+    assert (trials.winner().number, trials.winner().confirmed) == (verdict["winner"], True)
 
 
 def test_the_default_stays_if_no_finalist_is_better(tmp_path):

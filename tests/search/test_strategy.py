@@ -34,6 +34,13 @@ def test_solve_runs_the_strategy_in_a_file_and_nothing_else(tmp_path):
     assert details["parts"]["mip-crim"]["calls"] == 20
 
 
+@pytest.mark.parametrize(("adapt", "length"), [(True, 100), (False, 50)])
+def test_on_four_times_the_spins_a_tuned_length_doubles_unless_it_is_to_be_kept(tmp_path, adapt, length):
+    write_strategy(tmp_path / "p.json", replace(STRATEGY, spins=GLASS.n // 4))
+    options = {"parameters": tmp_path / "p.json", "adapt": adapt, "presolve": False}
+    assert solve(GLASS, steps=400, seed=0, **options).details["strategy"]["length"] == length
+
+
 def test_the_switches_hold_for_a_given_strategy():
     assert STRATEGY.within(Settings(recombine=False)) == replace(STRATEGY, selection=0, operators=())
 
@@ -46,6 +53,7 @@ def test_the_switches_hold_for_a_given_strategy():
         ({"dynamics": "in-place"}, "the recipe is one for mip-crim"),
         ({"recipe": {"nois": 1}}, "did you mean 'noise'"),
         ({"length": 0}, "length must be a whole number"),
+        ({"spins": -1}, "spins must be a whole number"),
         ({"selection": "much"}, "selection must be"),
         ({"operators": ["tabu", "magic"]}, "operators must be a list of"),
         ({"operators": "tabu"}, "operators must be a list of"),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mipcrim_dist.tuning.strategies.trial import tail_energy
-from mipcrim_dist.tuning.strategies.verdict import by_hits, challenger
+from mipcrim_dist.tuning.strategies.verdict import ahead, by_hits, favourite
 
 
 def test_the_score_goes_by_the_tail_and_by_hits_for_the_cost():
@@ -17,12 +17,13 @@ def test_the_score_goes_by_the_tail_and_by_hits_for_the_cost():
 @pytest.mark.parametrize(("lead", "least", "most"), [(0, 0, 0.2), (2, 0.9, 1)])
 def test_luck_rarely_beats_the_default_and_a_real_lead_mostly_does(lead, least, most):
     scores = np.random.default_rng(0).normal(size=(300, 5, 12))
-    wins = [challenger(dict(enumerate(rows[1:] - lead)), rows[0])[1] for rows in scores]
+    wins = [bool(ahead(dict(enumerate(rows[1:] - lead)), rows[0])) for rows in scores]
     assert least <= np.mean(wins) <= most
 
 
 def test_one_seed_proves_nothing():
-    assert challenger({3: [-9.0], 4: [-5.0]}, [0.0]) == (3, False)
+    assert not ahead({3: [-9.0], 4: [-5.0]}, [0.0])
+    assert favourite({3: [-9.0], 4: [-5.0]}, {3: 100, 4: 100}) == 3
 
 
 def test_by_hits_a_wide_miss_is_only_a_miss():
@@ -33,10 +34,10 @@ def test_by_hits_a_wide_miss_is_only_a_miss():
 @pytest.mark.parametrize(("behind", "winner"), [(0.1, 4), (2, 3)])
 def test_of_finalists_that_are_level_the_one_with_the_longest_runs_wins(behind, winner):
     scores = np.array([-9.0, -8.0] * 4)
-    assert challenger({3: scores, 4: scores + behind}, [0.0] * 8, {3: 100, 4: 800}) == (winner, True)
+    assert favourite({3: scores, 4: scores[::-1] + behind}, {3: 100, 4: 800}) == winner
 
 
-def test_finalists_that_dropped_out_keep_their_share_of_the_risk():
-    slightly_ahead = {3: [-1.0, 0.4] * 4}
-    assert challenger(slightly_ahead, [0.0] * 8)[1]
-    assert not challenger(slightly_ahead, [0.0] * 8, dict.fromkeys(range(3, 7), 100))[1]
+def test_finalists_share_the_risk():
+    slightly_ahead, level = [-1.0, 0.4] * 4, [-1.0, 1.0] * 4
+    assert ahead({3: slightly_ahead}, [0.0] * 8) == {3}
+    assert not ahead({3: slightly_ahead, 4: level, 5: level, 6: level}, [0.0] * 8)

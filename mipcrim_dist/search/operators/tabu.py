@@ -25,6 +25,7 @@ _TENURES = (6, 40)
 _FIRST_LEG, _LONGEST_LEG = 250, 6000
 # A move looks at each spin once, and a step does so for about this many replicas.
 _MOVES_PER_STEP = 64
+_PASSES_PER_WINDOW = 4  # to find a neighbourhood and cut out its couplings
 _LANES = 16
 _ROUNDING = 1e-12
 
@@ -40,7 +41,8 @@ class TabuWalk(Operator):
             tenure = min(round(np.exp(rng.uniform(*np.log(_TENURES)))), max(len(free) // 3, 1))
             key = rng.integers(2**63, dtype=np.uint64)
             spins[free] = _leg(matrix, fields, spins[free], count, tenure, key)
-            allowance.charge(count / _MOVES_PER_STEP * len(free) / self.model.n)
+            cutting = _PASSES_PER_WINDOW * (len(free) < self.model.n)
+            allowance.charge(count / _MOVES_PER_STEP * len(free) / self.model.n, passes=cutting)
         return spins.astype(np.int8)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from mipcrim_dist.tuning.strategies.testbed import Testbed
 
 SHORTEST = 16
 # A trial should hold a run of this length, and cost between these shares of the time limit.
-_TELLING_LENGTH, _LEAST_SHARE, _MOST_SHARE = 2048, 1 / 200, 1 / 60
+_TELLING_LENGTH, _LEAST_SHARE, _MOST_SHARE = 2048, 1 / 200, 1 / 120
 # Whatever the limit, it holds a run of this length, and none of more steps for each spin than this.
 _LEAST_LENGTH, _MOST_STEPS_PER_SPIN = 4 * SHORTEST, 100
 _PILOT_RUNS = 4
@@ -29,6 +30,7 @@ class Calibration:
     longest: dict[str, int]  # for each dynamics that can run on all the instances, the steps that this buys
     presets: dict[str, dict[str, Any]]  # a strategy for each of those, on the first instance
     default: dict[str, Any]  # the strategy that leads an untuned search of it
+    spins: int | None = None  # the instances' mean size after presolve
 
 
 def calibrate(testbeds: Sequence[Testbed], time_limit: float) -> Calibration:
@@ -38,15 +40,16 @@ def calibrate(testbeds: Sequence[Testbed], time_limit: float) -> Calibration:
     return Calibration(
         cost=cost,
         scales=[_scale(bed, cost) for bed in testbeds],
-        longest={name: min(bed.costs.longest(name, cost) for bed in testbeds) for name in names},
+        longest={name: min(bed.costs.longest(bed.presets[name], cost) for bed in testbeds) for name in names},
         presets={name: replace(first.default, recipe=first.presets[name]).to_dict() for name in names},
         default=first.default.to_dict(),
+        spins=max(round(fmean(bed.model.n for bed in testbeds)), 1),
     )
 
 
 def _trial_cost(bed: Testbed, names: Sequence[str], time_limit: float) -> float:
     def cheapest(steps: int) -> float:
-        return min(bed.costs.run(name, steps) for name in names)
+        return min(bed.costs.run(bed.presets[name], steps) for name in names)
 
     affordable = min(max(cheapest(_TELLING_LENGTH), time_limit * _LEAST_SHARE), time_limit * _MOST_SHARE)
     return max(min(affordable, cheapest(_MOST_STEPS_PER_SPIN * bed.model.n)), cheapest(_LEAST_LENGTH))
@@ -54,7 +57,7 @@ def _trial_cost(bed: Testbed, names: Sequence[str], time_limit: float) -> float:
 
 def _scale(bed: Testbed, cost: float) -> float:
     """What one typical coupling changes, or less if short runs differ by less, as under a large penalty."""
-    length = max(bed.costs.longest(bed.default.recipe.dynamics, cost / _PILOT_RUNS / 4), SHORTEST)
+    length = max(bed.costs.longest(bed.default.recipe, cost / _PILOT_RUNS / 4), SHORTEST)
     search = bed.search(
         Strategy(bed.default.recipe, length, 0.0, ()), False, np.random.default_rng(0), Parts()
     )

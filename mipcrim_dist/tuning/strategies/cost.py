@@ -9,7 +9,9 @@ from bisect import bisect_right
 import numpy as np
 
 from mipcrim_dist.problems import Ising
+from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.backend import Backend
+from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.kernels.table_product import may_have_two_values
 from mipcrim_dist.solver.moves.model import MoveModel
 
@@ -20,16 +22,19 @@ _STEP = {
     ("in-place", "whole"): (150, 0.22),
     ("in-place", "two-valued"): (100, 0.07),
     ("momentum", "sparse"): (15, 0.6),
-    ("momentum", "dense"): (40, 1.0),
-    ("momentum", "whole"): (40, 1.0),
-    ("momentum", "two-valued"): (40, 0.14),
+    ("momentum", "dense"): (40, 0.6),
+    ("momentum", "whole"): (40, 0.6),
+    ("momentum", "two-valued"): (40, 0.1),
 }
 # MiP-CRIM's, which also stand for a dynamics that has not been calibrated.
 _OTHER_SPARSE, _OTHER_DENSE = (25, 0.9), (40, 0.6)
 _LEAST_STEP = 2000
 # Scoring and selection after a leg cost this much, and this much more for each spin. A run costs some legs.
-_LEG, _LEG_PER_SPIN, _LEGS_TO_START = 50_000, 50, 6
+_LEG, _LEG_PER_SPIN, _LEGS_TO_START = 25_000, 25, 8
 _STEPS_PER_LEG, _MOST_LEGS = 8, 64
+# On many-valued dense couplings the in-place update pays for flips, which go with the noise's variance.
+# Its price is for this mean variance, of which this share is paid with no flip at all. A start costs steps.
+_USUAL_VARIANCE, _WITHOUT_FLIPS, _STEPS_TO_START = 0.164, 0.2, 20
 _LEG_OF_A_SPECIALIST = 3e6
 _OPERATOR_STEPS = 1.3  # in-place steps for one step of an operator's work
 _LONGEST = 2**31
@@ -51,16 +56,20 @@ class Costs:
             whole = "two-valued" if may_have_two_values(couplings) else "whole"
             self._form = whole if model.margin.proven else "dense"
 
-    def run(self, dynamics: str, steps: float) -> float:
+    def run(self, recipe: AnyRecipe, steps: float) -> float:
         legs = _LEGS_TO_START + min(steps / _STEPS_PER_LEG, _MOST_LEGS)
-        return steps * self._step(dynamics) + legs * (_LEG + _LEG_PER_SPIN * self._n) / 1e9
+        if self._form in ("dense", "whole") and isinstance(recipe, Recipe) and recipe.update == "in-place":
+            variance = float(np.mean(recipe.parameters(1.0, _MOST_LEGS).deviations(0, _MOST_LEGS) ** 2))
+            flips = min(variance, 1.0) / _USUAL_VARIANCE
+            steps = _STEPS_TO_START + steps * (_WITHOUT_FLIPS + (1 - _WITHOUT_FLIPS) * flips)
+        return steps * self._step(recipe.dynamics) + legs * (_LEG + _LEG_PER_SPIN * self._n) / 1e9
 
     def operator(self, steps: float) -> float:
         return steps * (self._step("moves") if self._reheats else _OPERATOR_STEPS * self._step("in-place"))
 
-    def longest(self, dynamics: str, cost: float) -> int:
+    def longest(self, recipe: AnyRecipe, cost: float) -> int:
         """The steps of the longest run that costs no more than this."""
-        return bisect_right(range(1, _LONGEST), cost, key=lambda steps: self.run(dynamics, steps))
+        return bisect_right(range(1, _LONGEST), cost, key=lambda steps: self.run(recipe, steps))
 
     def _step(self, dynamics: str) -> float:
         if dynamics in self._own:

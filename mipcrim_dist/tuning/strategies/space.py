@@ -6,6 +6,7 @@ from typing import Any
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.search.operators import OPERATORS
+from mipcrim_dist.search.presets import recombining
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.attractors import broken_inequality
@@ -51,11 +52,10 @@ class StrategySpace:
         """One dynamics' axes, where a trial's cost buys `longest` steps of it."""
         own = {name: parse_axis(name, setting) for name, setting in all_dynamics()[dynamics].ranges.items()}
         high = max(int(longest * (1 - PROBE_SHARE)), 2 * SHORTEST)
-        recombining = [name for name, line in OPERATORS.items() if line.recombines]
         common: dict[str, Axis] = {
             "length": Range(max(int(high * _SHORTEST_SHARE), SHORTEST), high, log=True, whole=True),
             "selection": Choice(_SELECTIONS),
-            "operators": Choice((_joined(OPERATORS), _joined(recombining), _NONE)),
+            "operators": Choice(tuple(map(_joined, (OPERATORS, recombining(True), recombining(False), ())))),
         }
         return own | common | self._given | {"dynamics": Grid((dynamics,))}
 

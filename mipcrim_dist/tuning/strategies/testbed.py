@@ -28,8 +28,8 @@ from mipcrim_dist.tuning.strategies.cost import Costs
 # If presolve leaves no more spins than this, the search enumerates them, and trials run on the whole problem.
 _TOO_FEW = 20
 _STEPS_TO_WARM_UP = 16
-# A variant gives each spin one of so many colours, and flips the couplings within a colour.
-_COLOURS = 16
+# A variant changes the sign of this share of the couplings.
+_FLIPPED = 1 / 16
 
 
 def device_for(strategy: Strategy | None, device: str) -> str:
@@ -114,12 +114,15 @@ class Testbed:
         """An instance of the same size and kind: a few couplings change sign. A specialist's has none."""
         if self._specialist or self.model.n <= _TOO_FEW:
             return None
-        colours = np.random.default_rng(seed).integers(_COLOURS, size=self.model.n)
+        # The product of two spins' keys is a fair draw for their pair. A pattern would plant a solution.
+        keys = np.random.default_rng(seed).integers(2**32, size=self.model.n, dtype=np.uint32) | 1
         couplings: Any = self.model.couplings.copy()
         if self.model.form == "dense":
-            np.negative(couplings, out=couplings, where=colours[:, None] == colours)
+            for key, row in zip(keys, couplings, strict=True):
+                row[key * keys < _FLIPPED * 2**32] *= -1
         else:
-            couplings.data[np.repeat(colours, np.diff(couplings.indptr)) == colours[couplings.indices]] *= -1
+            draws = np.repeat(keys, np.diff(couplings.indptr)) * keys[couplings.indices]
+            couplings.data[draws < _FLIPPED * 2**32] *= -1
         return Testbed(Ising.reduced(couplings, self.model.fields), self._device, as_it_is=True)
 
     def warm_up(self) -> None:

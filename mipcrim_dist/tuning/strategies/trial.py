@@ -61,7 +61,18 @@ def run_strategy(testbeds: Sequence[Testbed], task: StrategyTask) -> tuple[Outco
         pruned = probe > task.prune_above
     score = probe if probe is not None and pruned else score_at(task.cost)
     outcome = Outcome(score, probe, pruned, any(attempt.collapsed for attempt in attempts))
-    return outcome, [attempt.measurement() for attempt in attempts]
+    measurements = [attempt.measurement() for attempt in attempts]
+    if task.with_variants:
+        for bed, scale, measurement in zip(testbeds, task.scales, measurements, strict=True):
+            measurement.metrics.update(_on_variant(bed, task, scale))
+    return outcome, measurements
+
+
+def _on_variant(bed: Testbed, task: StrategyTask, scale: float) -> dict[str, float]:
+    if (variant := bed.variant(task.seed)) is None:
+        return {}
+    (attempt := _Attempt(variant, task, scale, None)).score_at(task.cost)
+    return {"variant_energy": min(attempt.ends), "variant_tail_energy": attempt.tail()}
 
 
 def tail_energy(ends: Sequence[float], scale: float, cost: float) -> float:
@@ -81,7 +92,8 @@ class _Attempt:
         self._rng, self._parts = np.random.default_rng(task.seed), Parts()
         self._stock = bed.stock(task.strategy, task.rivals)
         self._search = bed.search(task.strategy, task.rivals, self._rng, self._parts, self._stock)
-        self._ends: list[float] = []
+        self.ends: list[float] = []
+        self._record = math.inf  # of the search under way
         self._trace: list[tuple[int, float, float]] = []
         self._best: tuple[Member, Job] | None = None
         self._spent = self._seconds = self._spin_steps = 0.0
@@ -91,22 +103,21 @@ class _Attempt:
     def score_at(self, cost: float) -> float:
         """Search until this much is spent in all. The score is per spin, and in typical fields."""
         began, strategy = time.perf_counter(), self._task.strategy or self._bed.default
-        whole = self._bed.costs.longest(strategy.recipe.dynamics, cost)
+        whole = self._bed.costs.longest(strategy.recipe, cost)
         least = max(SHORTEST, _LEAST_OF_A_RUN * min(strategy.length or 0, whole))
         operator_steps = cost * _MOST_FOR_AN_OPERATOR / self._bed.costs.operator(1)
         while (
-            steps := self._bed.costs.longest(strategy.recipe.dynamics, cost - self._spent)
-        ) >= least or not self._ends:
+            steps := self._bed.costs.longest(strategy.recipe, cost - self._spent)
+        ) >= least or not self.ends:
             self._absorb(job := self._search.perform(max(steps, SHORTEST), operator_steps))
             # On a GPU a shorter last run would take a launch of its own.
             least = max(least, job.order.length) if self._stock else least
         self._seconds += time.perf_counter() - began
-        return (self._tail() - self._bed.offset) / (max(self._bed.problem.n, 1) * self._bed.typical_field)
+        return (self.tail() - self._bed.offset) / (max(self._bed.problem.n, 1) * self._bed.typical_field)
 
     def measurement(self) -> Measurement:
         """The run behind the best answer: its leading replicas, of which the first has become that answer."""
         assert self._best is not None
-        on_variant = self._on_variant()
         began, (best, job), bed = time.perf_counter(), self._best, self._bed
         assert job.corners is not None
         rows = [best.spins, *job.corners[:_REPLICAS_RECORDED]]
@@ -143,34 +154,29 @@ class _Attempt:
                 "descent_seconds": time.perf_counter() - began,
                 "spin_steps": self._spin_steps,
                 "cost": self._spent,
-                "runs": len(self._ends),
+                "runs": len(self.ends),
                 "hits": self._hits,
-                "tail_energy": self._tail(),
+                "tail_energy": self.tail(),
                 **feasibility,
-                **on_variant,
             },
             found_by=best.found_by,
             parts=self._parts.to_dict(),
         )
 
-    def _on_variant(self) -> dict[str, float]:
-        if not self._task.with_variants or (variant := self._bed.variant(self._task.seed)) is None:
-            return {}
-        (attempt := _Attempt(variant, self._task, self._scale, None)).score_at(self._task.cost)
-        return {"variant_energy": min(attempt._ends), "variant_tail_energy": attempt._tail()}
-
-    def _tail(self) -> float:
-        return tail_energy(self._ends, self._scale, self._spent / self._task.cost)
+    def tail(self) -> float:
+        return tail_energy(self.ends, self._scale, self._spent / self._task.cost)
 
     def _absorb(self, job: Job) -> None:
         bed, (run, *operators) = self._bed, job.stages
-        self._spent += bed.costs.run(run.name, job.steps)
+        self._spent += bed.costs.run(job.order.strategy.recipe, job.steps)
         self._spent += bed.costs.operator(sum(stage.cost.steps for stage in operators))
         self._steps += job.steps
         self._spin_steps += float(job.steps) * job.replicas * bed.model.n
         self.collapsed |= job.collapsed and not self._task.rivals and run.name != MoveRecipe.dynamics
-        # What a job makes of the elite counts only if it beats all its parents.
-        self._ends.append(end := min(stage.after for stage in job.stages if stage.after < stage.before))
+        # What a job makes of the elite counts only as a record, or one find would count again and again.
+        fresh = (stage for stage in job.stages if not stage.on_elite or stage.after < self._record)
+        self.ends.append(end := min(stage.after for stage in fresh))
+        self._record = min(self._record, end)
         found = min(job.found, key=lambda member: member.energy)
         if self._best is None or found.energy < self._best[0].energy:
             self._best = found, job
@@ -178,7 +184,7 @@ class _Attempt:
         mean = job.mean_energy + float(bed.model.offset) if math.isfinite(job.mean_energy) else run.after
         self._trace.append((self._steps, self._best[0].energy, mean))
         if self._goal is not None and math.isclose(end, self._goal, rel_tol=_ROUNDING):
-            self._hits += 1
+            self._hits, self._record = self._hits + 1, math.inf
             self._search = bed.search(
                 self._task.strategy, self._task.rivals, self._rng, self._parts, self._stock
             )

@@ -22,30 +22,22 @@ def by_hits(tails: Sequence[float], lowest: float, scale: float) -> list[float]:
     return [-float(np.logaddexp(0, (lowest - tail) / scale)) for tail in tails]
 
 
-def challenger(
-    finalists: Mapping[int, Sequence[float]],
-    default: Sequence[float],
-    lengths: Mapping[int, int] | None = None,
-) -> tuple[int, bool]:
-    """The finalist to set against the default, and whether a t-test puts it ahead.
+def ahead(finalists: Mapping[int, Sequence[float]], default: Sequence[float]) -> set[int]:
+    """The finalists that a t-test puts ahead of the default."""
+    errors_needed = stdtrit(len(default) - 1, 1 - _RISK / len(finalists))
+    return {number for number, scores in finalists.items() if _leads(scores, default, errors_needed)}
 
-    Of those that are ahead, and level with the best, it is the one with the longest runs: on a harder
-    instance, a run that is too short loses far more than one that is too long. `lengths` has all that
-    entered, since those that dropped out took their share of the risk.
+
+def favourite(finalists: Mapping[int, Sequence[float]], lengths: Mapping[int, int]) -> int:
+    """Of those within a standard error of the best, the one with the longest runs.
+
+    On a harder instance, a run that is too short loses far more than one that is too long.
     """
-    lengths = lengths or dict.fromkeys(finalists, 0)
-    leads = {
-        number: paired([theirs - ours for theirs, ours in zip(default, scores, strict=True)])
-        for number, scores in finalists.items()
-    }
-    errors_needed = stdtrit(len(default) - 1, 1 - _RISK / len(lengths))
-    clear = {
-        number: (lead, error)
-        for number, (lead, error) in leads.items()
-        if error is not None and lead > error * errors_needed
-    }
-    if not clear:
-        return max(leads, key=lambda number: leads[number][0]), False
-    most = max(lead for lead, _ in clear.values())
-    level = [number for number, (lead, error) in clear.items() if lead + error >= most]
-    return max(level, key=lambda number: (lengths[number], clear[number])), True
+    ranked = sorted(finalists, key=lambda number: fmean(finalists[number]))
+    level = [number for number in ranked if not _leads(finalists[ranked[0]], finalists[number], 1)]
+    return max(level, key=lengths.__getitem__)
+
+
+def _leads(scores: Sequence[float], others: Sequence[float], errors: float) -> bool:
+    lead, error = paired([theirs - ours for theirs, ours in zip(others, scores, strict=True)])
+    return error is not None and lead > error * errors

@@ -1,0 +1,44 @@
+"""The centre of the leading trials. One trial's score is mostly luck, and their average is not."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from mipcrim_dist.tuning.axes import Choice, Free, Point
+
+_LEADING_SHARE, _MOST_LEADERS = 1 / 4, 50
+# A choice counts as having had this many more poor trials, so that one lucky trial does not settle it.
+_DOUBT = 5
+# A step from the centre, as a share of each range, and the chance that it draws a choice afresh.
+_STEP, _CHANGE = 0.12, 0.3
+
+
+def centre_of(axes: Mapping[str, Free], ranked: Sequence[Point]) -> Point:
+    """The leaders' weighted mean, and the choices that have most often led. `ranked` comes best first."""
+    leaders = ranked[: min(max(int(len(ranked) * _LEADING_SHARE), 1), _MOST_LEADERS)]
+    weights = np.log(len(leaders) + 1) - np.log(np.arange(1, len(leaders) + 1))
+    centre: Point = {}
+    for name, axis in axes.items():
+        values = [axis.nearest(point[name]) for point in leaders]
+        if isinstance(axis, Choice):
+            tried = Counter(point[name] for point in ranked)
+            rates = [
+                weights @ [each == value for each in values] / (tried[value] + _DOUBT) for value in values
+            ]
+            centre[name] = values[int(np.argmax(rates))]
+        else:
+            centre[name] = axis.at(np.average([axis.share(value) for value in values], weights=weights))
+    return centre
+
+
+def near(axes: Mapping[str, Free], centre: Point, rng: np.random.Generator) -> Point:
+    """A random point a short step away."""
+    point: Point = {}
+    for name, axis in axes.items():
+        if isinstance(axis, Choice):
+            point[name] = axis.at(rng.random()) if rng.random() < _CHANGE else centre[name]
+        else:
+            # Reflected at the ends of the range, where clipping would give many trials one value.
+            point[name] = axis.at(abs((rng.normal(axis.share(centre[name]), _STEP) + 1) % 2 - 1))
+    return point

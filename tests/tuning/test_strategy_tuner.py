@@ -1,0 +1,70 @@
+"""The tuner of strategies on made-up scores, so that what it should find is known."""
+
+import math
+
+import numpy as np
+import pytest
+
+from mipcrim_dist import load
+from mipcrim_dist.tuning import Outcome
+from mipcrim_dist.tuning.axes import Choice, Range
+from mipcrim_dist.tuning.strategies.calibration import calibrate
+from mipcrim_dist.tuning.strategies.centre import centre_of, near
+from mipcrim_dist.tuning.strategies.space import StrategySpace
+from mipcrim_dist.tuning.strategies.testbed import Testbed
+from mipcrim_dist.tuning.strategies.tuner import StrategyTuner
+
+AXES = {"length": Range(16, 4096, log=True, whole=True), "selection": Choice((0.0, 0.125))}
+
+
+@pytest.fixture(scope="module")
+def calibration():
+    return calibrate([Testbed(load("er:n=200,degree=8"))], 60)
+
+
+def loss(point):
+    """Least for the in-place update with a noise of 0.4 and runs of 300 steps."""
+    if point["dynamics"] != "in-place":
+        return 10
+    return 8 * math.log(point["noise"] / 0.4) ** 2 + math.log(point.get("length", 3000) / 300) ** 2 / 2
+
+
+def tuned(calibration, seed, spec=None, trials=120):
+    tuner, rng = StrategyTuner(StrategySpace(spec), calibration, "random", seed), np.random.default_rng(seed)
+    for number in range(trials):
+        tuner.tell(number, Outcome(loss(tuner.ask(number)) + rng.normal(0, 0.7)))
+    return tuner
+
+
+def test_under_noise_the_centre_lies_nearer_the_optimum_than_the_best_trial(calibration):
+    tuners = [tuned(calibration, seed) for seed in range(12)]
+    centres = np.mean([loss(tuner.challengers(4)[0][1]) for tuner in tuners])
+    assert centres < np.mean([loss(tuner.best[1]) for tuner in tuners]) / 2
+
+
+def test_for_a_class_the_centre_also_enters_with_longer_runs(calibration):
+    tuner = tuned(calibration, 0)
+    (number, centre), (_, longer) = tuner.challengers(4, for_class=True)
+    assert tuner.challengers(4) == [(number, centre)] and tuner.is_centre(number)
+    assert longer["length"] == pytest.approx(2 * centre["length"], rel=0.2)
+
+
+def test_the_centre_keeps_what_the_user_has_fixed_or_bounded(calibration):
+    spec = {"length": {"low": 20, "high": 40}, "selection": 0.25, "dynamics": "in-place"}
+    tuner = tuned(calibration, 0, spec, trials=40)
+    points = [point for _, point in tuner.finalists(40)]
+    assert len(points) > 30 and all(
+        20 <= each["length"] <= 40 and each["selection"] == 0.25 for each in points
+    )
+
+
+def test_a_choice_wins_by_its_rate_and_not_by_having_been_tried_more():
+    common, rare = ({"length": 100, "selection": selection} for selection in (0.125, 0.0))
+    assert centre_of(AXES, [common, common, rare] * 10 + [common] * 90) == rare
+    assert centre_of(AXES, [rare] + [common] * 39 + [rare] * 30) == common
+
+
+def test_points_near_the_end_of_a_range_stay_inside_it_and_differ():
+    rng = np.random.default_rng(0)
+    lengths = [near(AXES, {"length": 4096, "selection": 0.0}, rng)["length"] for _ in range(50)]
+    assert min(lengths) > 256 and max(lengths) <= 4096 and len(set(lengths)) > 45
