@@ -78,24 +78,30 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--classes", nargs="+", choices=CLASSES | EASY_CLASSES, default=list(CLASSES))
     parser.add_argument("--seeds", type=int, default=3, help="sweeps of each class")
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=60.0, help="a sweep's time limit")
-    parser.add_argument("--runs", type=int, default=30, help="capped runs on each other instance")
-    parser.add_argument("--patience", type=float, default=math.inf, help="the most seconds for those runs")
+    parser.add_argument("--runs", type=int, default=50, help="capped runs on each other instance")
+    parser.add_argument("--patience", type=float, default=15.0, help="the most seconds for those runs")
     parser.add_argument("--simulated", action="store_true", help="no Ray; one thread, by processor time")
     options = parser.parse_args()
-    rows, gains = [], []
+    rows, gains, seeds = [], [], range(options.first_seed, options.first_seed + options.seeds)
     for name in options.classes:
         first, *others = map(instance, names := (CLASSES | EASY_CLASSES)[name])
-        tuned = [swept(first, options.seconds, seed, options.simulated) for seed in range(options.seeds)]
+        tuned = [swept(first, options.seconds, seed, options.simulated) for seed in seeds]
         with processor_clock() if options.simulated else nullcontext():
             limits = options.runs, 1 if options.simulated else 2, options.patience
             times = [times_per_hit(problem, [None, *tuned], *limits) for problem in others]
         untuned, *after = (geometric_mean(column) for column in zip(*times, strict=True))
         gains.append(untuned / median(after))
-        rows.append([name, names[0], f"{untuned:.3f}", f"{median(after):.3f}", f"{gains[-1]:.2f}"])
+        kept = f"{sum(strategy.length is None for strategy in tuned)} of {len(tuned)}"
+        rows.append([name, names[0], kept, f"{untuned:.3f}", f"{median(after):.3f}", f"{gains[-1]:.2f}"])
         print(*rows[-1], times, *tuned, sep="\n  ", flush=True)
     print(f"\n{hardware()}; medians of {options.seeds} sweeps of {options.seconds:g} s\n")
-    print(markdown_table(["class", "swept", "untuned, s per hit", "tuned", "times sooner"], rows))
+    print(
+        markdown_table(
+            ["class", "swept", "kept the default", "untuned, s per hit", "tuned", "times sooner"], rows
+        )
+    )
     print(f"\nThe geometric mean is {math.prod(gains) ** (1 / len(gains)):.2f}.")
 
 

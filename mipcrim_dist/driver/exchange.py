@@ -18,8 +18,8 @@ from mipcrim_dist.tuning.strategies.space import point_of
 
 # How long past the end the stage waits for an actor's last slice.
 _GRACE_SECONDS = 30.0
-# A search that takes the rest of a time limit makes up for a slow start with at most this share of it.
-_START_UP_SHARE = 0.15
+# Start-up may add this share to a time limit. A search that takes the rest makes up for so much more.
+_USUAL_START_UP, _MOST_MADE_UP = 0.1, 0.2
 
 
 class Exchange:
@@ -40,7 +40,9 @@ class Exchange:
         limit = plan.config.time_limit or 0.0
         self._round = folder.recall(self._key, {"trials": None})
         if self._round["trials"] != count:
-            start_up = min(context.start_up_seconds, limit * _START_UP_SHARE)
+            start_up = min(
+                max(context.start_up_seconds - limit * _USUAL_START_UP, 0.0), limit * _MOST_MADE_UP
+            )
             self._round = {"trials": count, "origin": self._earlier, "completed": 0.0, "start_up": start_up}
             folder.remember(self._key, self._round)
         rest = limit - trials.seconds - self._round["origin"] - self._round.get("start_up", 0.0)

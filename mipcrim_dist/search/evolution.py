@@ -119,16 +119,15 @@ class Evolution:
         )
         if job is None:
             return None
+        if job.finished:
+            return partial(job.catch_up, Turn(budget, 0, goal(), {}, {}, list(self.elite.members)))
         steps = math.inf
         if budget.steps is not None:
             steps = job.order.length - job.steps
             budget.steps -= (steps := min(max(steps, 1), share, budget.steps))
         own, shared = (self._scheduler.allowances(job.order, on_elite, budget) for on_elite in (False, True))
         own, shared = ({name: min(amount, most) for name, amount in due.items()} for due in (own, shared))
-        return partial(
-            job.catch_up if job.finished else job.take,
-            Turn(budget, steps, goal(), own, shared, list(self.elite.members)),
-        )
+        return partial(job.take, Turn(budget, steps, goal(), own, shared, list(self.elite.members)))
 
     def _new_job(self, budget: Budget, room: float) -> Job | None:
         if (order := self._scheduler.order(budget, room)) is None:

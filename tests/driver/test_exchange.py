@@ -20,9 +20,14 @@ def glass(side):
     return MaxCut(side * side, np.tile(sites.ravel(), 2), tails, weights)
 
 
-def tick_on_every_look(monkeypatch):
+def tick_on_every_look(monkeypatch, at=budget, seconds=1e-3):
     ticks = itertools.count()
-    monkeypatch.setattr(budget, "now", lambda: next(ticks) * 1e-3)
+    monkeypatch.setattr(at, "now", lambda: next(ticks) * seconds)
+
+
+def test_slices_start_short_and_grow_to_a_twentieth_of_the_search():
+    market = Market(glass(20))
+    assert [market.task(None, 0, 100, left).seconds for left in (100, 96, 50, 6)] == [0.1, 1, 5, 6]
 
 
 def test_the_drivers_elite_keeps_distant_solutions_over_twins_of_the_best():
@@ -67,8 +72,7 @@ def test_an_anneal_outlasts_an_exchange(monkeypatch):
 
 
 def test_thawing_that_an_exchange_cuts_short_goes_on_after_it(monkeypatch):
-    ticks = itertools.count()
-    monkeypatch.setattr(clock, "now", lambda: next(ticks) * 2e-4)
+    tick_on_every_look(monkeypatch, clock, 2e-4)
     problem, thaws, catch_up = glass(30), [], Job.catch_up
     strategy = Strategy(Recipe(steps=1, update="in-place"), 1024, operators=("thawing",))
     worker, market = Worker([problem], 16, "auto", [], "cpu", 1), Market(problem)
