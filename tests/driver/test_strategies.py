@@ -121,8 +121,9 @@ def test_a_variant_plants_no_solution():
 
 
 @pytest.mark.parametrize(("confirm", "least", "most"), [(None, 1, 2), (4, 4, 4)])
-def test_only_leading_dynamics_have_finalists_unless_more_are_asked_for(tmp_path, confirm, least, most):
+def test_a_dynamics_has_two_finalists_at_most_unless_more_are_asked_for(tmp_path, confirm, least, most):
     settings = SETTINGS | {"trials": 9, "confirm": confirm, "confirm_seeds": 2}
+    settings["parameters"] = {"dynamics": "in-place"}
     sweep, _ = simulated_sweep(load("er:n=30,degree=8"), tmp_path, 1, **settings)
     runs = Counter(trial.confirms for trial in sweep.trials() if trial.stage == "confirmation")
     assert set(runs.values()) == {2} and 0 in runs and least <= len(runs) - 1 <= most

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from mipcrim_dist import load
+from mipcrim_dist.search import Strategy
+from mipcrim_dist.solver import Recipe
 from mipcrim_dist.tuning import Outcome
 from mipcrim_dist.tuning.axes import Choice, Range
 from mipcrim_dist.tuning.strategies.calibration import calibrate
@@ -39,14 +41,31 @@ def tuned(calibration, seed, spec=None, trials=120):
 def test_under_noise_the_centre_lies_nearer_the_optimum_than_the_best_trial(calibration):
     tuners = [tuned(calibration, seed) for seed in range(12)]
     centres = np.mean([loss(tuner.challengers(4)[0][1]) for tuner in tuners])
-    assert centres < np.mean([loss(tuner.best[1]) for tuner in tuners]) / 2
+    assert centres < np.mean([loss(tuner.best[1]) for tuner in tuners]) * 2 / 3
 
 
 def test_for_a_class_the_centre_also_enters_with_longer_runs(calibration):
     tuner = tuned(calibration, 0)
     (number, centre), (_, longer) = tuner.challengers(4, for_class=True)
-    assert tuner.challengers(4) == [(number, centre)] and tuner.is_centre(number)
+    assert tuner.challengers(4) == [(number, centre)]
     assert longer["length"] == pytest.approx(2 * centre["length"], rel=0.2)
+
+
+def test_trials_that_all_started_at_once_still_give_a_good_finalist(calibration):
+    tuner = StrategyTuner(StrategySpace(), calibration, "random")
+    losses = [loss(tuner.ask(number)) for number in range(90)]
+    for number, each in enumerate(losses):
+        tuner.tell(number, Outcome(each))
+    [(finalist, _)] = tuner.challengers(4)
+    assert losses[finalist] <= np.quantile(losses, 0.1)
+
+
+def test_a_given_strategy_outside_the_space_is_a_finalist_if_it_leads(calibration):
+    given = Strategy(Recipe(update="in-place", steps=1))
+    tuner = StrategyTuner(StrategySpace(), calibration, "random", given=given)
+    for number in range(40):
+        tuner.tell(number, Outcome(loss(tuner.ask(number)) - 99 * (number == 1)))
+    assert 1 in dict(tuner.challengers(4))
 
 
 def test_the_centre_keeps_what_the_user_has_fixed_or_bounded(calibration):

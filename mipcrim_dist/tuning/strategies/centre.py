@@ -42,3 +42,16 @@ def near(axes: Mapping[str, Free], centre: Point, rng: np.random.Generator) -> P
             # Reflected at the ends of the range, where clipping would give many trials one value.
             point[name] = axis.at(abs((rng.normal(axis.share(centre[name]), _STEP) + 1) % 2 - 1))
     return point
+
+
+def nearest(axes: Mapping[str, Free], centre: Point, points: Sequence[Point]) -> int:
+    """The place of the first point that lies nearest. Another choice counts as a step away."""
+
+    def distance(point: Point) -> float:
+        gaps = (
+            (axis, axis.share(axis.nearest(point[name])) - axis.share(centre[name]))
+            for name, axis in axes.items()
+        )
+        return sum((_STEP * bool(gap) if isinstance(axis, Choice) else gap) ** 2 for axis, gap in gaps)
+
+    return int(np.argmin([distance(point) for point in points]))

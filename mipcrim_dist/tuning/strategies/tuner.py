@@ -9,7 +9,7 @@ from mipcrim_dist.errors import InputError
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.tuning.axes import Free, Grid, Point
 from mipcrim_dist.tuning.strategies.calibration import Calibration
-from mipcrim_dist.tuning.strategies.centre import centre_of, near
+from mipcrim_dist.tuning.strategies.centre import centre_of, near, nearest
 from mipcrim_dist.tuning.strategies.space import StrategySpace, point_of
 from mipcrim_dist.tuning.trial import tier_of
 from mipcrim_dist.tuning.tuner import BaseTuner
@@ -59,17 +59,18 @@ class StrategyTuner(BaseTuner):
         return [each for each in super().finalists(count + 1) if each[0] != DEFAULT][:count]
 
     def challengers(self, count: int, for_class: bool = False, fill: bool = False) -> list[tuple[int, Point]]:
-        """A finalist for each dynamics that leads: its latest centre, or else its best trial.
+        """A finalist for each dynamics that leads: its trial that lies nearest the centre of its leaders.
 
-        `for_class` adds that centre with longer runs. With `fill`, the best trials take the places left.
+        `for_class` adds the like with longer runs. With `fill`, the best trials take the places left.
         """
         leading, chosen = self._leading(), []
-        sound = [number for loss, number in self._ranked if number != DEFAULT and not tier_of(loss)]
-        for dynamics, places in Counter(self._told[number]["dynamics"] for number in leading).most_common():
+        for dynamics, places in Counter(self._leading_dynamics()).most_common():
             if places >= _CONTENDING * len(leading):
-                own = [number for number in sound or leading if self._told[number]["dynamics"] == dynamics]
-                for turn in ("centre", "longer")[: 1 + for_class]:
-                    chosen.append(max((each for each in own if self._turn(each) == turn), default=own[0]))
+                chosen += [
+                    self._nearest_centre(dynamics, longer) for longer in (False, True)[: 1 + for_class]
+                ]
+        # A given strategy may lie outside the space, where no centre stands for it.
+        chosen += [number for number in leading[:1] if not self._is_inside(number, self._told[number])]
         chosen += [number for number, _ in self.finalists(count) if fill]
         return [(number, dict(self._told[number])) for number in dict.fromkeys(chosen)][:count]
 
@@ -85,9 +86,9 @@ class StrategyTuner(BaseTuner):
         return [number for number, _ in self.finalists(count)]
 
     def _leading_dynamics(self) -> list[str]:
-        """Those of the space, once for each leading trial."""
-        names = (str(self._told[number]["dynamics"]) for number in self._leading())
-        return [name for name in names if name in self._axes]
+        """That of each leading trial in the space."""
+        points = ((number, self._told[number]) for number in self._leading())
+        return [str(point["dynamics"]) for number, point in points if self._is_inside(number, point)]
 
     def _preset(self, strategy: Strategy, place: float) -> Point:
         values, point = point_of(strategy), {}
@@ -99,17 +100,31 @@ class StrategyTuner(BaseTuner):
         return point
 
     def _chosen(self, number: int, seed: int) -> Point | None:
-        if self._turn(number) == "sampler" or not (leaders := self._leading_dynamics()):
+        if (turn := self._turn(number)) == "sampler" or not (leaders := self._leading_dynamics()):
             return super()._chosen(number, seed)
         rng = np.random.default_rng([seed, 2])
-        fixed = self._fixed_for(dynamics := str(rng.choice(leaders)))
-        told = ((each, self._told[each]) for _, each in self._ranked)
-        if not (ranked := [point for each, point in told if self._is_in(dynamics, each, point)]):
-            return None
-        centre = centre_of(axes := self._region(number, fixed)[1], ranked)
-        if self._turn(number) == "longer" and "length" in axes:
+        centre = self._centre(dynamics := str(rng.choice(leaders)), turn == "longer")
+        drawn = near(self._free(dynamics), centre, rng) if turn == "near" else centre
+        return self._fixed_for(dynamics) | drawn
+
+    def _centre(self, dynamics: str, longer: bool) -> Point:
+        axes = self._free(dynamics)
+        centre = centre_of(axes, [self._told[number] for _, number in self._ranking(dynamics)])
+        if longer and "length" in axes:
             centre["length"] = axes["length"].nearest(_LONGER * int(centre["length"]))
-        return fixed | (centre if self.is_centre(number) else near(axes, centre, rng))
+        return centre
+
+    def _nearest_centre(self, dynamics: str, longer: bool) -> int:
+        """A pruned or collapsed trial counts only if there is no other."""
+        ranking = self._ranking(dynamics)
+        numbers = [number for loss, number in ranking if tier_of(loss) == tier_of(ranking[0][0])]
+        points = [self._told[number] for number in numbers]
+        return numbers[nearest(self._free(dynamics), self._centre(dynamics, longer), points)]
+
+    def _ranking(self, dynamics: str) -> list[tuple[float, int]]:
+        """The loss and the number of each of its trials in the space, best first."""
+        own = (each for each in self._ranked if self._told[each[1]]["dynamics"] == dynamics)
+        return [(loss, number) for loss, number in own if self._is_inside(number, self._told[number])]
 
     def _fixed(self, number: int, seed: int) -> Point:
         names, rng = list(self._axes), np.random.default_rng([seed, 1])
@@ -120,13 +135,15 @@ class StrategyTuner(BaseTuner):
     def _fixed_for(self, dynamics: str) -> Point:
         return {name: axis.values[0] for name, axis in self._axes[dynamics].items() if isinstance(axis, Grid)}
 
-    def _is_in(self, dynamics: str, number: int, point: Point) -> bool:
-        """The default, and a given strategy that leaves its length open, lie outside the space."""
-        return point["dynamics"] == dynamics and number != DEFAULT and "length" in point
+    def _free(self, dynamics: str) -> dict[str, Free]:
+        return {name: axis for name, axis in self._axes[dynamics].items() if not isinstance(axis, Grid)}
+
+    def _is_inside(self, number: int, point: Point) -> bool:
+        """The default lies outside the space. So may a given strategy, by its dynamics or its open length."""
+        return number != DEFAULT and point["dynamics"] in self._axes and "length" in point
 
     def _region(self, number: int, point: Point) -> tuple[Hashable, Mapping[str, Free]]:
         dynamics = str(point["dynamics"])
-        axes = self._axes.get(dynamics, {})
-        if not axes or (number < len(self._start) and not self._is_in(dynamics, number, point)):
+        if number < len(self._start) and not self._is_inside(number, point):
             return None, {}
-        return dynamics, {name: axis for name, axis in axes.items() if not isinstance(axis, Grid)}
+        return dynamics, self._free(dynamics)
