@@ -18,7 +18,7 @@ from mipcrim_dist.tuning.strategies.verdict import paired
 
 # A trial costs what it would in a sweep with this time limit.
 TIME_LIMIT = 3.0
-FINALISTS, JUDGING_SEEDS = 3, 6
+FINALISTS, JUDGING_SEEDS = 4, 12
 
 
 def tuned(bed: Testbed, calibration: Calibration, sampler: str, seed: int, trials: int) -> list[Strategy]:
@@ -27,7 +27,7 @@ def tuned(bed: Testbed, calibration: Calibration, sampler: str, seed: int, trial
         strategy, limits = strategy_of(tuner.ask(number)), (calibration.cost, calibration.scales, [None])
         task = StrategyTask(strategy, False, trial_seed(seed, number), *limits, tuner.prune_above())
         tuner.tell(number, run_strategy([bed], task)[0])
-    return [strategy_of(point) for _, point in tuner.finalists(FINALISTS)]
+    return [strategy_of(point) for _, point in tuner.challengers(FINALISTS)]
 
 
 def judged(bed: Testbed, calibration: Calibration, strategies: list[Strategy], seed: int) -> float:

@@ -115,7 +115,8 @@ class StrategyTrials(Trials):
             return None
         own, on_variants = self._scores(fresh)
         both = {number: own[number] + on_variants[number] for number in fresh}
-        clear = sorted(ahead(own, own.pop(DEFAULT)) & ahead(both, both.pop(DEFAULT)))
+        default = sum(own.pop(DEFAULT))
+        clear = [number for number in ahead(both, both.pop(DEFAULT)) if sum(own[number]) < default]
         # Tuning has fitted the finalists to the instance, so between them its variants are the better judge.
         best = favourite(
             {number: on_variants[number] or own[number] for number in clear or own},
@@ -146,19 +147,16 @@ class StrategyTrials(Trials):
         on_variants: _Scores = {number: [] for number in fresh}
         if not self._context.folder.recall("variants"):
             return {number: [run.score or 0.0 for run in runs] for number, runs in fresh.items()}, on_variants
-
-        def enter(scores: _Scores, tails: list[float], lowest: float, scale: float) -> None:
-            for number, score in zip(fresh, by_hits(tails, lowest, scale), strict=True):
-                scores[number].append(score)
-
         for runs in zip(*fresh.values(), strict=True):
             for index, scale in enumerate(self._calibration.scales):
-                metrics = [run.evaluations[index].metrics for run in runs]
-                lowest = min(run.evaluations[index].energies.min() for run in runs)
-                enter(own, [each["tail_energy"] for each in metrics], lowest, scale)
-                if all("variant_energy" in each for each in metrics):
-                    lowest = min(each["variant_energy"] for each in metrics)
-                    enter(on_variants, [each["variant_tail_energy"] for each in metrics], lowest, scale)
+                metrics = {
+                    number: run.evaluations[index].metrics for number, run in zip(fresh, runs, strict=True)
+                }
+                lowest = min(each.get("variant_energy", math.inf) for each in metrics.values())
+                for number, each in metrics.items():
+                    own[number].append(-math.log1p(each["hits"]))
+                    if lowest < math.inf:
+                        on_variants[number].append(by_hits(each["variant_tail_energy"], lowest, scale))
         return own, on_variants
 
     def _finalists(self) -> list[tuple[int, Point]]:

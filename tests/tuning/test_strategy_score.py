@@ -28,7 +28,8 @@ def test_one_seed_proves_nothing():
 
 def test_by_hits_a_wide_miss_is_only_a_miss():
     tails = [tail_energy(ends, 1, cost=1) for ends in ([-100] * 3, [-100], [-90], [-20])]
-    assert by_hits(tails, -100, 1) == pytest.approx([-math.log(4), -math.log(2), 0, 0], abs=1e-4)
+    scores = [by_hits(tail, -100, 1) for tail in tails]
+    assert scores == pytest.approx([-math.log(4), -math.log(2), 0, 0], abs=1e-4)
 
 
 @pytest.mark.parametrize(("behind", "winner"), [(0.1, 4), (2, 3)])
@@ -39,5 +40,5 @@ def test_of_finalists_that_are_level_the_one_with_the_longest_runs_wins(behind, 
 
 def test_finalists_share_the_risk():
     slightly_ahead, level = [-1.0, 0.4] * 4, [-1.0, 1.0] * 4
-    assert ahead({3: slightly_ahead}, [0.0] * 8) == {3}
+    assert ahead({3: slightly_ahead}, [0.0] * 8) == [3]
     assert not ahead({3: slightly_ahead, 4: level, 5: level, 6: level}, [0.0] * 8)

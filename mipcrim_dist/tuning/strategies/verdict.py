@@ -17,15 +17,15 @@ def paired(differences: Sequence[float]) -> tuple[float, float | None]:
     return fmean(differences), stdev(differences) / math.sqrt(count) if count > 1 else None
 
 
-def by_hits(tails: Sequence[float], lowest: float, scale: float) -> list[float]:
-    """-ln(1 + the hits of `lowest` that each tail energy stands for), so one wide miss is only a miss."""
-    return [-float(np.logaddexp(0, (lowest - tail) / scale)) for tail in tails]
+def by_hits(tail: float, lowest: float, scale: float) -> float:
+    """-ln(1 + the hits of `lowest` that a tail energy stands for), so one wide miss is only a miss."""
+    return -float(np.logaddexp(0, (lowest - tail) / scale))
 
 
-def ahead(finalists: Mapping[int, Sequence[float]], default: Sequence[float]) -> set[int]:
+def ahead(finalists: Mapping[int, Sequence[float]], default: Sequence[float]) -> list[int]:
     """The finalists that a t-test puts ahead of the default."""
     errors_needed = stdtrit(len(default) - 1, 1 - _RISK / len(finalists))
-    return {number for number, scores in finalists.items() if _leads(scores, default, errors_needed)}
+    return [number for number, scores in finalists.items() if _leads(scores, default, errors_needed)]
 
 
 def favourite(finalists: Mapping[int, Sequence[float]], lengths: Mapping[int, int]) -> int:
