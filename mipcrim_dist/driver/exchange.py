@@ -40,9 +40,8 @@ class Exchange:
         limit = plan.config.time_limit or 0.0
         self._round = folder.recall(self._key, {"trials": None})
         if self._round["trials"] != count:
-            start_up = min(
-                max(context.start_up_seconds - limit * _USUAL_START_UP, 0.0), limit * _MOST_MADE_UP
-            )
+            late = max(context.start_up_seconds - limit * _USUAL_START_UP, 0.0)
+            start_up = min(late, limit * _MOST_MADE_UP)
             self._round = {"trials": count, "origin": self._earlier, "completed": 0.0, "start_up": start_up}
             folder.remember(self._key, self._round)
         rest = limit - trials.seconds - self._round["origin"] - self._round.get("start_up", 0.0)

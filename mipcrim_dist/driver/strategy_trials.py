@@ -19,7 +19,7 @@ from mipcrim_dist.tuning.strategies.calibration import Calibration
 from mipcrim_dist.tuning.strategies.space import StrategySpace, inadmissible, point_of, strategy_of
 from mipcrim_dist.tuning.strategies.trial import StrategyTask
 from mipcrim_dist.tuning.strategies.tuner import DEFAULT, StrategyTuner
-from mipcrim_dist.tuning.strategies.verdict import ahead, by_hits, favourite, paired
+from mipcrim_dist.tuning.strategies.verdict import Scores, by_hits, challenger, paired
 
 CALIBRATION = "calibration"
 _LIMIT_IF_NONE = 60.0
@@ -32,8 +32,6 @@ _ASKED_TUNING = 0.5  # the most for a number of trials that the user gave
 # Tuning no longer pays once this many trials, and half of all, have brought no new leader.
 _PATIENCE = 100
 _SLOW_MACHINE = 5
-
-_Scores = dict[int, list[float]]  # each finalist's results, in one order
 
 
 class _Tried(NamedTuple):
@@ -113,15 +111,8 @@ class StrategyTrials(Trials):
         """The best finalist against the default, on the first instance."""
         if not (fresh := self._fresh_runs()):
             return None
-        own, on_variants = self._scores(fresh)
-        both = {number: own[number] + on_variants[number] for number in fresh}
-        default = sum(own.pop(DEFAULT))
-        clear = [number for number in ahead(both, both.pop(DEFAULT)) if sum(own[number]) < default]
-        # Tuning has fitted the finalists to the instance, so between them its variants are the better judge.
-        best = favourite(
-            {number: on_variants[number] or own[number] for number in clear or own},
-            {number: int(point.get("length", 0)) for number, point in self._finalists()},
-        )
+        lengths = {number: int(point.get("length", 0)) for number, point in self._finalists()}
+        best, clear = challenger(*self._scores(fresh), lengths, DEFAULT)
         ours, theirs = ([run.evaluations[0] for run in fresh[number]] for number in (best, DEFAULT))
         sign = 1 if self._plan.problems[0].maximize else -1
         gain, error = paired(
@@ -141,10 +132,10 @@ class StrategyTrials(Trials):
             "default_hits": sum(each.metrics["hits"] for each in theirs),
         }
 
-    def _scores(self, fresh: dict[int, list[Trial]]) -> tuple[_Scores, _Scores]:
+    def _scores(self, fresh: dict[int, list[Trial]]) -> tuple[Scores, Scores]:
         """The results on the instances, and on variants. A settled answer is a target, so hits count."""
-        own: _Scores = {number: [] for number in fresh}
-        on_variants: _Scores = {number: [] for number in fresh}
+        own: dict[int, list[float]] = {number: [] for number in fresh}
+        on_variants: dict[int, list[float]] = {number: [] for number in fresh}
         if not self._context.folder.recall("variants"):
             return {number: [run.score or 0.0 for run in runs] for number, runs in fresh.items()}, on_variants
         for runs in zip(*fresh.values(), strict=True):

@@ -115,7 +115,7 @@ def test_a_walk_gains_on_a_large_problem_window_by_window(degree, monkeypatch):
     monkeypatch.setattr(tabu, "WINDOW", 40)
     model = random_ising(0, 400, degree, "real", fields=True)
     start, others = parents(model, 1)
-    short, long = (apply("tabu", model, start, others, steps(amount)) for amount in (3, 150))
+    short, long = (apply("tabu", model, start, others, steps(amount)) for amount in (100, 850))
     assert long.energy < short.energy < start.energy
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mipcrim_dist.tuning.strategies.trial import tail_energy
-from mipcrim_dist.tuning.strategies.verdict import ahead, by_hits, favourite
+from mipcrim_dist.tuning.strategies.verdict import ahead, by_hits, challenger, favourite
 
 
 def test_the_score_goes_by_the_tail_and_by_hits_for_the_cost():
@@ -42,3 +42,21 @@ def test_finalists_share_the_risk():
     slightly_ahead, level = [-1.0, 0.4] * 4, [-1.0, 1.0] * 4
     assert ahead({3: slightly_ahead}, [0.0] * 8) == [3]
     assert not ahead({3: slightly_ahead, 4: level, 5: level, 6: level}, [0.0] * 8)
+
+
+@pytest.mark.parametrize(
+    ("short", "longer", "longer_on_variants", "verdict"),
+    [
+        (-3, -0.01, -0.1, (2, True)),
+        (-3, -0.01, 0.1, (1, True)),
+        (-3, 0.01, -0.1, (1, True)),
+        (-0.01, -0.01, -0.1, (2, False)),
+    ],
+)
+def test_longer_runs_take_a_proven_finalists_place_if_they_beat_the_default_and_lead_on_variants(
+    short, longer, longer_on_variants, verdict
+):
+    noise = np.array([-1.0, 1.0] * 4)
+    own = {0: [0.0] * 8, 1: list(noise + short), 2: list(noise + longer)}
+    on_variants = {0: [0.0] * 8, 1: list(noise), 2: list(noise + longer_on_variants)}
+    assert challenger(own, on_variants, {0: 0, 1: 200, 2: 400}, 0) == verdict

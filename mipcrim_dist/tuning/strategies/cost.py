@@ -5,6 +5,7 @@ No clock is read, so a trial repeats exactly and a slow node's trials compare fa
 """
 
 from bisect import bisect_right
+from functools import lru_cache
 
 import numpy as np
 
@@ -59,8 +60,7 @@ class Costs:
     def run(self, recipe: AnyRecipe, steps: float) -> float:
         legs = _LEGS_TO_START + min(steps / _STEPS_PER_LEG, _MOST_LEGS)
         if self._form in ("dense", "whole") and isinstance(recipe, Recipe) and recipe.update == "in-place":
-            variance = float(np.mean(recipe.parameters(1.0, _MOST_LEGS).deviations(0, _MOST_LEGS) ** 2))
-            flips = min(variance, 1.0) / _USUAL_VARIANCE
+            flips = min(_mean_variance(recipe), 1.0) / _USUAL_VARIANCE
             steps = _STEPS_TO_START + steps * (_WITHOUT_FLIPS + (1 - _WITHOUT_FLIPS) * flips)
         return steps * self._step(recipe.dynamics) + legs * (_LEG + _LEG_PER_SPIN * self._n) / 1e9
 
@@ -77,3 +77,9 @@ class Costs:
         other = _OTHER_SPARSE if self._form == "sparse" else _OTHER_DENSE
         per_spin, per_entry = _STEP.get((dynamics, self._form), other)
         return (_LEAST_STEP + per_spin * self._n + per_entry * self._entries) / 1e9
+
+
+@lru_cache
+def _mean_variance(recipe: Recipe) -> float:
+    plan = recipe.parameters(1.0, _MOST_LEGS)
+    return float(np.mean(plan.deviations(0, plan.epochs) ** 2))

@@ -10,6 +10,8 @@ from scipy.special import stdtrit
 # At most the chance of naming a winner among finalists that are all just as good as the default.
 _RISK = 0.2
 
+Scores = Mapping[int, Sequence[float]]  # each trial's results, in one order; lower is better
+
 
 def paired(differences: Sequence[float]) -> tuple[float, float | None]:
     """The mean, and its standard error if there are two values or more."""
@@ -22,13 +24,29 @@ def by_hits(tail: float, lowest: float, scale: float) -> float:
     return -float(np.logaddexp(0, (lowest - tail) / scale))
 
 
-def ahead(finalists: Mapping[int, Sequence[float]], default: Sequence[float]) -> list[int]:
+def challenger(
+    own: Scores, on_variants: Scores, lengths: Mapping[int, int], default: int
+) -> tuple[int, bool]:
+    """The finalist to set against the default, and whether it wins. Results on variants may be empty.
+
+    Tuning has fitted the finalists to the instance, so between them its variants are the better judge.
+    """
+    both = {number: [*own[number], *on_variants[number]] for number in own}
+    leading = [number for number in own if sum(own[number]) < sum(own[default])]
+    clear = [number for number in ahead(both, both.pop(default)) if number in leading]
+    best = favourite({number: on_variants[number] or own[number] for number in clear or both}, lengths)
+    # The instance itself often proves only runs that are too short for the rest of its class.
+    longer = [number for number in leading if clear and lengths[number] > lengths[best]]
+    return min([best, *longer], key=lambda number: sum(on_variants[number])), bool(clear)
+
+
+def ahead(finalists: Scores, default: Sequence[float]) -> list[int]:
     """The finalists that a t-test puts ahead of the default."""
     errors_needed = stdtrit(len(default) - 1, 1 - _RISK / len(finalists))
     return [number for number, scores in finalists.items() if _leads(scores, default, errors_needed)]
 
 
-def favourite(finalists: Mapping[int, Sequence[float]], lengths: Mapping[int, int]) -> int:
+def favourite(finalists: Scores, lengths: Mapping[int, int]) -> int:
     """Of those within a standard error of the best, the one with the longest runs.
 
     On a harder instance, a run that is too short loses far more than one that is too long.
