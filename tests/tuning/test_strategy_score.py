@@ -45,18 +45,12 @@ def test_finalists_share_the_risk():
 
 
 @pytest.mark.parametrize(
-    ("short", "longer", "longer_on_variants", "verdict"),
-    [
-        (-3, -0.01, -0.1, (2, True)),
-        (-3, -0.01, 0.1, (1, True)),
-        (-3, 0.01, -0.1, (1, True)),
-        (-0.01, -0.01, -0.1, (2, False)),
-    ],
+    ("longer", "longer_on_variants", "winner"), [(-2, -1, 2), (-9, 1, 1), (0.01, -9, 1), (-0.01, -0.1, 1)]
 )
-def test_longer_runs_take_a_proven_finalists_place_if_they_beat_the_default_and_lead_on_variants(
-    short, longer, longer_on_variants, verdict
+def test_variants_choose_among_the_proven_finalists_that_lead_on_the_instance(
+    longer, longer_on_variants, winner
 ):
     noise = np.array([-1.0, 1.0] * 4)
-    own = {0: [0.0] * 8, 1: list(noise + short), 2: list(noise + longer)}
+    own = {0: [0.0] * 8, 1: list(noise - 3), 2: list(noise + longer)}
     on_variants = {0: [0.0] * 8, 1: list(noise), 2: list(noise + longer_on_variants)}
-    assert challenger(own, on_variants, {0: 0, 1: 200, 2: 400}, 0) == verdict
+    assert challenger(own, on_variants, {0: 0, 1: 200, 2: 400}, 0) == (winner, True)

@@ -32,12 +32,9 @@ def challenger(
     Tuning has fitted the finalists to the instance, so between them its variants are the better judge.
     """
     both = {number: [*own[number], *on_variants[number]] for number in own}
-    leading = [number for number in own if sum(own[number]) < sum(own[default])]
-    clear = [number for number in ahead(both, both.pop(default)) if number in leading]
-    best = favourite({number: on_variants[number] or own[number] for number in clear or both}, lengths)
-    # The instance itself often proves only runs that are too short for the rest of its class.
-    longer = [number for number in leading if clear and lengths[number] > lengths[best]]
-    return min([best, *longer], key=lambda number: sum(on_variants[number])), bool(clear)
+    clear = [number for number in ahead(both, both.pop(default)) if sum(own[number]) < sum(own[default])]
+    entered = {number: on_variants[number] or own[number] for number in clear or both}
+    return favourite(entered, lengths), bool(clear)
 
 
 def ahead(finalists: Scores, default: Sequence[float]) -> list[int]:
