@@ -21,7 +21,8 @@ from mipcrim_dist.solver.kernels.simd import aligned, convert, full, load, round
 _GROUP = 64
 # Rounding to int16 is allowed where a typical coupling keeps this many units.
 _FINE_ENOUGH = 1000
-_ROWS_AT_ONCE = 256
+# Rounding makes copies, and those of so many entries stay in the cache.
+_ENTRIES_AT_ONCE = 2**13
 _ALL, _ALL_BUT_FIRST = ~np.uint64(0), ~np.uint64(1)
 
 
@@ -36,8 +37,9 @@ class DenseLayout:
         self.n, self.padded = ising.n, round_up(ising.n, _GROUP)
         self.rows = aligned(self.n * self.padded, dtype)
         self.sums, self.norms = np.zeros(self.padded, np.int32), np.zeros(self.padded, np.float32)
-        for first in range(0, self.n, _ROWS_AT_ONCE):
-            rows = slice(first, min(first + _ROWS_AT_ONCE, self.n))
+        at_once = _ENTRIES_AT_ONCE // max(self.n, 1) + 1
+        for first in range(0, self.n, at_once):
+            rows = slice(first, min(first + at_once, self.n))
             whole = np.rint(matrix[rows] / unit)
             self.sums[rows] = whole.sum(axis=1)
             self.rows.reshape(self.n, self.padded)[rows, : self.n] = whole
