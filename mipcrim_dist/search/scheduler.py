@@ -22,7 +22,7 @@ _FLOOR, _FADING = 0.05, 8
 _WARY = 1 / 4
 # A solo operator gains seldom, so its floor is high. It follows only long runs.
 _SOLO_FLOOR, _SOLO_MOST = 0.3, 0.6
-# No longer run is tried until a tuned length has had this many runs, or this share of what is left.
+# Nothing else is tried until a tuned length has had this many runs, or this share of what is left.
 _TRUSTED_RUNS, _TRUSTED_SHARE = 16, 1 / 4
 # Operators need runs to work on, so one gets at most this many times what the runs get.
 _MOST_OVER_RUNS = 4
@@ -79,9 +79,10 @@ class Scheduler:
     def order(self, budget: Budget, room: float) -> Order | None:
         """The next run, which fits into `room` seconds or steps, or None if there is no room for one."""
         chosen, strongest = None, 0.0
-        for ladder in self.ladders:
+        open_to = slice(1 if self._is_trusted(budget, room) else None)
+        for ladder in self.ladders[open_to]:
             fitting = self._fitting(ladder, budget, room)
-            for rung in ladder.rungs[: 1 if self._is_trusted(ladder, budget, room) else None]:
+            for rung in ladder.rungs[open_to]:
                 if fitting > (rung.below.length if rung.below else 0):
                     length = fitting if self._takes_all(rung, fitting) else rung.length
                     cost = rung.spent.plus(self._estimate(ladder, length, budget)).under(budget)
@@ -144,11 +145,11 @@ class Scheduler:
             _charge(self._elite, stage)
             self._untried.discard(stage.name)
 
-    def _is_trusted(self, ladder: Ladder, budget: Budget, room: float) -> bool:
-        """A longer run mostly ends lower, but a tuned length hits more often for its time."""
-        first, left = ladder.rungs[0], max(room, budget.later)
+    def _is_trusted(self, budget: Budget, room: float) -> bool:
+        """A longer run mostly ends lower, but a tuned one hits more often for its time."""
+        first, left = self.ladders[0].rungs[0], max(room, budget.later)
         early = first.results < _TRUSTED_RUNS and first.spent.under(budget) < left * _TRUSTED_SHARE
-        return self._tuned and ladder is self.ladders[0] and early
+        return self._tuned and early
 
     def _claim(self, rung: Rung) -> float:
         share, below, above = self._share(rung), rung.below, rung.above

@@ -112,9 +112,12 @@ def test_a_given_length_is_kept_unless_it_may_grow():
 
 
 @pytest.mark.parametrize("tuned", [False, True])
-def test_a_tuned_length_runs_for_a_while_before_any_longer_one(tuned):
-    scheduler, lengths = Scheduler({Strategy(Recipe(), 100): 1.0}, {}, True, tuned), []
+def test_a_tuned_length_runs_for_a_while_before_any_longer_one_or_rival(tuned):
+    given = Strategy(Recipe(), 100)
+    scheduler, runs = Scheduler({given: 1.0, RIVAL: 0.15}, {}, True, tuned), []
     for _ in range(20):
-        lengths.append((order := scheduler.order(Budget(steps=10**6), 10**6)).length)
+        order = scheduler.order(Budget(steps=10**6), 10**6)
+        runs.append((order.strategy, order.length))
         scheduler.settle(order, [Stage("run", Cost(0, order.length), np.inf, -order.length)])
-    assert (lengths[:16] == [100] * 16) == tuned and max(lengths) > 100
+    assert (runs[:16] == [(given, 100)] * 16) == tuned
+    assert max(length for _, length in runs) > 100 and RIVAL in dict(runs)
