@@ -92,6 +92,16 @@ def point_at(axes: Mapping[str, Free], shares: Sequence[float] | Any) -> Point:
     return {name: axis.at(share) for (name, axis), share in zip(axes.items(), shares, strict=True)}
 
 
+def reflected(share: float) -> float:
+    """A place folded back into [0, 1]. Clipping would give many trials the value at an end."""
+    return abs((share + 1) % 2 - 1)
+
+
+def inside(axes: Mapping[str, Free], point: Point) -> Point:
+    """The nearest point on the axes. A starting point may lie outside them."""
+    return {name: axis.nearest(point[name]) for name, axis in axes.items()}
+
+
 def shares_of(axes: Mapping[str, Free], point: Point) -> list[float]:
     """The place of a point in the unit cube."""
     return [axis.share(point[name]) for name, axis in axes.items()]

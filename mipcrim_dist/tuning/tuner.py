@@ -8,7 +8,7 @@ import numpy as np
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.solver.parameters import require_count
-from mipcrim_dist.tuning.axes import Free, Point
+from mipcrim_dist.tuning.axes import Free, Point, inside
 from mipcrim_dist.tuning.pruning import Pruner
 from mipcrim_dist.tuning.samplers import SAMPLERS, Sampler, make_sampler
 from mipcrim_dist.tuning.space import SearchSpace
@@ -64,7 +64,7 @@ class BaseTuner(ABC):
             raise ValueError(f"trial {number} is already known")
         self._running[number] = dict(point)
         sampler = self._sampler(number, point)
-        sampler.adopt(number, _inside(sampler.axes, point))
+        sampler.adopt(number, inside(sampler.axes, point))
 
     def tell(self, number: int, outcome: Outcome | None) -> None:
         """Report a trial in flight. None means that it failed, which says nothing about its point."""
@@ -72,7 +72,7 @@ class BaseTuner(ABC):
             raise ValueError(f"trial {number} is not in flight")
         point = self._told[number] = self._running.pop(number)
         sampler = self._sampler(number, point)
-        sampler.observe(number, _inside(sampler.axes, point), None if outcome is None else outcome.loss)
+        sampler.observe(number, inside(sampler.axes, point), None if outcome is None else outcome.loss)
         if outcome is not None:
             insort(self._ranked, (outcome.loss, number))
             if self._pruner:
@@ -129,8 +129,3 @@ class Tuner(BaseTuner):
 
     def _region(self, number: int, point: Point) -> tuple[Hashable, Mapping[str, Free]]:
         return number % self.space.cells, self.space.free
-
-
-def _inside(axes: Mapping[str, Free], point: Point) -> Point:
-    # A starting point may lie outside the ranges that the sampler models.
-    return {name: axis.nearest(point[name]) for name, axis in axes.items()}

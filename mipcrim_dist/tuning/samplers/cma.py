@@ -6,7 +6,7 @@ import numpy as np
 from cmaes import CMA
 
 from mipcrim_dist.problems.arrays import Floats
-from mipcrim_dist.tuning.axes import Free, Point, point_at, shares_of
+from mipcrim_dist.tuning.axes import Free, Point, point_at, reflected, shares_of
 from mipcrim_dist.tuning.samplers.base import Sampler
 
 _FIRST_SPREAD, _LEAST_SPREAD = 0.25, 0.005
@@ -22,8 +22,7 @@ class Cma(Sampler):
 
     def propose(self, number: int, seed: int) -> Point:
         self._strategy.reseed_rng(seed)
-        # Reflection at the walls, unlike clipping, never gives two trials the same point.
-        return point_at(self.axes, np.abs((self._strategy.ask() + 1) % 2 - 1))
+        return point_at(self.axes, [reflected(share) for share in self._strategy.ask()])
 
     def observe(self, number: int, point: Point, loss: float | None) -> None:
         if loss is not None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mipcrim_dist.tuning.axes import Choice, Free, Point
+from mipcrim_dist.tuning.axes import Choice, Free, Point, inside, reflected, shares_of
 
 _LEADING_SHARE, _MOST_LEADERS = 1 / 4, 50
 # A choice counts as having had this many more poor trials, so that one lucky trial does not settle it.
@@ -39,19 +39,16 @@ def near(axes: Mapping[str, Free], centre: Point, rng: np.random.Generator) -> P
         if isinstance(axis, Choice):
             point[name] = axis.at(rng.random()) if rng.random() < _CHANGE else centre[name]
         else:
-            # Reflected at the ends of the range, where clipping would give many trials one value.
-            point[name] = axis.at(abs((rng.normal(axis.share(centre[name]), _STEP) + 1) % 2 - 1))
+            point[name] = axis.at(reflected(rng.normal(axis.share(centre[name]), _STEP)))
     return point
 
 
 def nearest(axes: Mapping[str, Free], centre: Point, points: Sequence[Point]) -> int:
     """The place of the first point that lies nearest. Another choice counts as a step away."""
+    middle = shares_of(axes, centre)
 
     def distance(point: Point) -> float:
-        gaps = (
-            (axis, axis.share(axis.nearest(point[name])) - axis.share(centre[name]))
-            for name, axis in axes.items()
-        )
+        gaps = zip(axes.values(), np.subtract(shares_of(axes, inside(axes, point)), middle), strict=True)
         return sum((_STEP * bool(gap) if isinstance(axis, Choice) else gap) ** 2 for axis, gap in gaps)
 
     return int(np.argmin([distance(point) for point in points]))
