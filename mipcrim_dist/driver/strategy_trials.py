@@ -111,8 +111,7 @@ class StrategyTrials(Trials):
         """The best finalist against the default, on the first instance."""
         if not (fresh := self._fresh_runs()):
             return None
-        lengths = {number: self._strategy(number).length or 0 for number in fresh}
-        best, clear = challenger(*self._scores(fresh), lengths, DEFAULT)
+        best, clear = challenger(*self._scores(fresh), DEFAULT)
         ours, theirs = ([run.evaluations[0] for run in fresh[number]] for number in (best, DEFAULT))
         sign = 1 if self._plan.problems[0].maximize else -1
         gain, error = paired(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mipcrim_dist.tuning.strategies.trial import tail_energy
-from mipcrim_dist.tuning.strategies.verdict import ahead, by_hits, challenger, favourite
+from mipcrim_dist.tuning.strategies.verdict import ahead, by_hits, challenger
 
 
 def test_the_score_goes_by_the_tail_and_by_hits_for_the_cost():
@@ -23,19 +23,13 @@ def test_luck_rarely_beats_the_default_and_a_real_lead_mostly_does(lead, least, 
 
 def test_one_seed_proves_nothing():
     assert not ahead({3: [-9.0], 4: [-5.0]}, [0.0])
-    assert favourite({3: [-9.0], 4: [-5.0]}, {3: 100, 4: 100}) == 3
+    assert challenger({0: [0.0], 3: [-5.0], 4: [-9.0]}, {0: [], 3: [], 4: []}, 0) == (4, False)
 
 
 def test_by_hits_a_wide_miss_is_only_a_miss():
     tails = [tail_energy(ends, 1, cost=1) for ends in ([-100] * 3, [-100], [-90], [-20])]
     scores = [by_hits(tail, -100, 1) for tail in tails]
     assert scores == pytest.approx([-math.log(4), -math.log(2), 0, 0], abs=1e-4)
-
-
-@pytest.mark.parametrize(("behind", "winner"), [(0.1, 4), (2, 3)])
-def test_of_finalists_that_are_level_the_one_with_the_longest_runs_wins(behind, winner):
-    scores = np.array([-9.0, -8.0] * 4)
-    assert favourite({3: scores, 4: scores[::-1] + behind}, {3: 100, 4: 800}) == winner
 
 
 def test_finalists_share_the_risk():
@@ -45,12 +39,12 @@ def test_finalists_share_the_risk():
 
 
 @pytest.mark.parametrize(
-    ("longer", "longer_on_variants", "winner"), [(-2, -1, 2), (-9, 1, 1), (0.01, -9, 1), (-0.01, -0.1, 1)]
+    ("second", "second_on_variants", "winner"), [(-2, -1, 2), (-9, 1, 1), (0.01, -9, 1), (-0.01, -0.1, 1)]
 )
 def test_variants_choose_among_the_proven_finalists_that_lead_on_the_instance(
-    longer, longer_on_variants, winner
+    second, second_on_variants, winner
 ):
     noise = np.array([-1.0, 1.0] * 4)
-    own = {0: [0.0] * 8, 1: list(noise - 3), 2: list(noise + longer)}
-    on_variants = {0: [0.0] * 8, 1: list(noise), 2: list(noise + longer_on_variants)}
-    assert challenger(own, on_variants, {0: 0, 1: 200, 2: 400}, 0) == (winner, True)
+    own = {0: [0.0] * 8, 1: list(noise - 3), 2: list(noise + second)}
+    on_variants = {0: [0.0] * 8, 1: list(noise), 2: list(noise + second_on_variants)}
+    assert challenger(own, on_variants, 0) == (winner, True)

@@ -24,33 +24,20 @@ def by_hits(tail: float, lowest: float, scale: float) -> float:
     return -float(np.logaddexp(0, (lowest - tail) / scale))
 
 
-def challenger(
-    own: Scores, on_variants: Scores, lengths: Mapping[int, int], default: int
-) -> tuple[int, bool]:
+def challenger(own: Scores, on_variants: Scores, default: int) -> tuple[int, bool]:
     """The finalist to set against the default, and whether it wins. Results on variants may be empty.
 
     Tuning has fitted the finalists to the instance, so between them its variants are the better judge.
     """
     both = {number: [*own[number], *on_variants[number]] for number in own}
     clear = [number for number in ahead(both, both.pop(default)) if sum(own[number]) < sum(own[default])]
-    entered = {number: on_variants[number] or own[number] for number in clear or both}
-    return favourite(entered, lengths), bool(clear)
+    return min(clear or both, key=lambda number: fmean(on_variants[number] or own[number])), bool(clear)
 
 
 def ahead(finalists: Scores, default: Sequence[float]) -> list[int]:
     """The finalists that a t-test puts ahead of the default."""
     errors_needed = stdtrit(len(default) - 1, 1 - _RISK / len(finalists))
     return [number for number, scores in finalists.items() if _leads(scores, default, errors_needed)]
-
-
-def favourite(finalists: Scores, lengths: Mapping[int, int]) -> int:
-    """Of those within a standard error of the best, the one with the longest runs.
-
-    On a harder instance, a run that is too short loses far more than one that is too long.
-    """
-    ranked = sorted(finalists, key=lambda number: fmean(finalists[number]))
-    level = [number for number in ranked if not _leads(finalists[ranked[0]], finalists[number], 1)]
-    return max(level, key=lengths.__getitem__)
 
 
 def _leads(scores: Sequence[float], others: Sequence[float], errors: float) -> bool:
