@@ -69,7 +69,8 @@ class Evolution:
         self._operators = {name: operator for name, operator in built.items() if operator.applies}
         passes = {name: operator.passes for name, operator in self._operators.items()}
         solo = {name for name, operator in self._operators.items() if operator.solo}
-        self._scheduler = Scheduler(strategies, passes, settings.adapt, bool(given and given.length), solo)
+        tuned = bool(given and given.length)
+        self._scheduler = Scheduler(strategies, passes, settings.adapt, tuned, solo, self._threads)
         self._paused: deque[Job] = deque()
         self._most_replicas = sys.maxsize
         self.elite = Elite(model.n, mirrored=isinstance(model, Ising) and not model.fields.any())

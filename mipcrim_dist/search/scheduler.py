@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from mipcrim_dist.search.budget import STEPS_PER_PASS, Budget, Cost
 from mipcrim_dist.search.ladders import LONG, Accounts, Ladder, Rung
 from mipcrim_dist.search.ledger import Ledger
+from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.strategy import Strategy
 
 _FIRST_LENGTH, _GROWTH = 16, 4
@@ -60,6 +61,7 @@ class Scheduler:
         grow: bool,
         tuned: bool = False,
         solo: Collection[str] = (),
+        threads: int = 1,
     ) -> None:
         """`passes` has the least cost of each operator. `grow` adds rungs above a given length.
 
@@ -70,6 +72,7 @@ class Scheduler:
         for ladder in self.ladders:
             ladder.rungs.append(Rung(ladder, ladder.strategy.length or _FIRST_LENGTH))
         self._passes, self._grow, self._tuned, self._solo = passes, grow, tuned, set(solo)
+        self._threads = threads
         self._ledger = Ledger()  # the rungs'
         self._elite = Accounts()  # of all the runs, and the operators on the elite
         self._untried = set(passes)  # on the elite, since it last took in solutions from outside
@@ -110,6 +113,8 @@ class Scheduler:
             untried = name in self._untried if on_elite else name not in accounts.spent
             if untried and runs * (gained / of_runs + _FLOOR) >= least:
                 owed = max(owed, least)
+            if untried and not on_elite and self._is_tuned_for(order, name):
+                owed = math.inf
             if owed >= least:
                 due[name] = min(owed, max(most * run, least))
         return due
@@ -148,8 +153,14 @@ class Scheduler:
     def _is_trusted(self, budget: Budget, room: float) -> bool:
         """A longer run mostly ends lower, but a tuned one hits more often for its time."""
         first, left = self.ladders[0].rungs[0], max(room, budget.later)
+        left *= self._threads if budget.timed else 1  # the threads' seconds add up
         early = first.results < _TRUSTED_RUNS and first.spent.under(budget) < left * _TRUSTED_SHARE
         return self._tuned and early
+
+    def _is_tuned_for(self, order: Order, operator: str) -> bool:
+        """A tuned run with no selection is there to be recombined. A cautious first call would waste it."""
+        tuned = self._tuned and order.rung is self.ladders[0].rungs[0]
+        return tuned and not order.strategy.selection and OPERATORS[operator].recombines
 
     def _claim(self, rung: Rung) -> float:
         share, below, above = self._share(rung), rung.below, rung.above

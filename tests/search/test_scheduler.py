@@ -93,6 +93,19 @@ def test_runs_above_a_tuned_length_also_get_the_operators_of_the_preset():
     assert (operators[100], operators[400]) == ((), ("tabu",))
 
 
+@pytest.mark.parametrize(
+    ("tuned", "selection", "in_full"), [(True, 0.0, True), (True, 0.125, False), (False, 0.0, False)]
+)
+def test_the_first_run_of_a_tuned_strategy_without_selection_is_recombined_in_full(tuned, selection, in_full):
+    given, budget = Strategy(Recipe(), 1000, selection), Budget(steps=10**6)
+    scheduler = Scheduler({given: 1.0}, {"contraction": 12, "tabu": 2}, True, tuned)
+    due = scheduler.allowances(order := scheduler.order(budget, 10**6), False, budget)
+    assert (due.get("contraction", 0) > 1000) == in_full and due["tabu"] < 100
+    useless = Stage("contraction", Cost(0, 4000), -1, -1)
+    scheduler.settle(order, [Stage("run", Cost(0, 1000), np.inf, -1), useless])
+    assert "contraction" not in scheduler.allowances(scheduler.order(budget, 10**6), False, budget)
+
+
 def test_solutions_from_outside_earn_an_operator_one_try_and_not_all_its_time_again():
     scheduler = Scheduler({Strategy(Recipe(), 100): 1.0}, {"tabu": 2}, False)
     budget, spent = Budget(steps=10**6), []
@@ -121,3 +134,13 @@ def test_a_tuned_length_runs_for_a_while_before_any_longer_one_or_rival(tuned):
         scheduler.settle(order, [Stage("run", Cost(0, order.length), np.inf, -order.length)])
     assert (runs[:16] == [(given, 100)] * 16) == tuned
     assert max(length for _, length in runs) > 100 and RIVAL in dict(runs)
+
+
+@pytest.mark.parametrize(("threads", "timed", "runs"), [(1, True, 2), (4, True, 8), (4, False, 2)])
+def test_a_tuned_length_runs_alone_for_a_quarter_of_the_clock_or_of_the_steps(threads, timed, runs):
+    given, budget = Strategy(Recipe(), 100), Budget(steps=None if timed else 800, pass_seconds=0.08)
+    scheduler, alone = Scheduler({given: 1.0, RIVAL: 0.15}, {}, True, True, threads=threads), 0
+    while (order := scheduler.order(budget, 7.9 if timed else 790)).length == 100:
+        scheduler.settle(order, [Stage("run", Cost(1, 100), np.inf, -100)])
+        alone += 1
+    assert alone == runs
