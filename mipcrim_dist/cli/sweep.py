@@ -126,12 +126,13 @@ def _checked_output(path: Path, plan: "Plan") -> Path:
 
 
 def _winner(result: "SweepResult") -> str:
+    from mipcrim_dist.tracking import SweepReader
+    from mipcrim_dist.tracking.outcome import verdict_of
+
     if not result.default_kept:
-        confirmed = (
-            "confirmed on fresh seeds"
-            if result.default_kept is None
-            else "better than the default on fresh seeds"
-        )
+        verdict = verdict_of(SweepReader(result.out, warn=False))
+        where = "variants of the instance" if verdict and verdict.wins_only_on_variants else "fresh seeds"
+        confirmed = f"{'confirmed' if result.default_kept is None else 'better than the default'} on {where}"
         return f"trial {result.winner}, {confirmed if result.confirmed else 'unconfirmed'}"
     reason = "no finalist was clearly better on fresh seeds" if result.confirmed else "no other was confirmed"
     return f"the default (trial {result.winner}): {reason}"

@@ -26,7 +26,7 @@ _LIMIT_IF_NONE = 60.0
 # The shares of a time limit that tuning and confirming get, while a longer search can still gain.
 _TUNING, _CONFIRMING = 0.15, 0.075
 # They get more once the answer has settled: so many trials have ended at it, and this share since the first.
-_SETTLED_TUNING, _SETTLED_BOTH = 0.4, 0.75
+_SETTLED_TUNING, _SETTLED_BOTH = 0.4, 0.9
 _SETTLED_AFTER, _SETTLED_SHARE = 4, 1 / 6
 _ASKED_TUNING = 0.5  # the most for a number of trials that the user gave
 # Tuning no longer pays once this many trials, and half of all, have brought no new leader.
@@ -111,7 +111,9 @@ class StrategyTrials(Trials):
         """The best finalist against the default, on the first instance."""
         if not (fresh := self._fresh_runs()):
             return None
-        best, clear = challenger(*self._scores(fresh), DEFAULT)
+        own, on_variants = self._scores(fresh)
+        best, clear = challenger(own, on_variants, DEFAULT)
+        leads = [b - a for a, b in zip(on_variants[best], on_variants[DEFAULT], strict=True)]
         ours, theirs = ([run.evaluations[0] for run in fresh[number]] for number in (best, DEFAULT))
         sign = 1 if self._plan.problems[0].maximize else -1
         gain, error = paired(
@@ -126,6 +128,8 @@ class StrategyTrials(Trials):
             "default": [each.objective for each in theirs],
             "gain": gain,
             "variants": self._context.folder.recall("variants"),
+            "variants_ahead": sum(lead > 0 for lead in leads),
+            "variants_run": len(leads),
             "error": error,
             "tuned_hits": sum(each.metrics["hits"] for each in ours),
             "default_hits": sum(each.metrics["hits"] for each in theirs),

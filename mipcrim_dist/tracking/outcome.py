@@ -25,6 +25,12 @@ class Verdict:
     error: float | None
     hits: tuple[int, int] = (0, 0)  # how often each reached the sweep's best objective, at equal cost
     variants: bool = False  # the choice also went by runs on variants of the instance
+    on_variants: tuple[int, int] = (0, 0)  # on how many of them the finalist was ahead, and out of how many
+
+    @property
+    def wins_only_on_variants(self) -> bool:
+        won, run = self.on_variants
+        return not self.default_kept and 2 * won > run and self.hits[0] <= self.hits[1]
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,7 @@ def verdict_of(sweep: SweepReader) -> Verdict | None:
         gain=_finite(note.get("gain")),
         error=_finite(note.get("error")),
         variants=bool(note.get("variants")),
+        on_variants=(int(note.get("variants_ahead", 0)), int(note.get("variants_run", 0))),
         hits=(int(note.get("tuned_hits", 0)), int(note.get("default_hits", 0))),
     )
 
@@ -108,7 +115,17 @@ def headline(sweep: SweepReader) -> str:
         hits = " At equal cost it reached the best objective {} times, and the default {}.".format(
             *verdict.hits
         )
-    hits += " Runs on variants of the instance counted too." * verdict.variants
+    won, run = verdict.on_variants
+    count = f"was ahead on {won} of {run}"
+    if verdict.wins_only_on_variants:
+        return (
+            f"Trial {winner} beats the default strategy on variants of the instance, which stand for others "
+            f"like it: it {count}. On the instance itself it gained {margin}{basis}, with {means}.{hits}"
+        )
+    if run:
+        hits += f" It {count} variants of the instance, which stand for others like it."
+    elif verdict.variants:
+        hits += " Runs on variants of the instance counted too."
     if verdict.default_kept:
         return (
             f"The default strategy (trial {winner}) stays: no finalist was clearly better. "

@@ -104,7 +104,10 @@ def test_a_winner_has_beaten_the_default_on_the_same_fresh_seeds(tmp_path, monke
 
 
 def test_a_settled_sweep_confirms_on_variants_in_which_a_few_couplings_change_sign(swept):
-    assert swept[0].recall("verdict")["variants"]
+    verdict = swept[0].recall("verdict")
+    assert verdict["variants"] and verdict["variants_ahead"] <= verdict["variants_run"] == len(
+        verdict["tuned"]
+    )
     bed = Testbed(load(TINY))
     own, first, second = (each.model.couplings for each in (bed, bed.variant(1), bed.variant(3)))
     assert not (abs(own) != abs(first)).sum() and not (first != first.T).sum()
@@ -120,8 +123,8 @@ def test_a_variant_plants_no_solution():
     assert 0.05 < flipped.mean() < 0.075 and np.abs(np.linalg.eigvalsh(flipped - flipped.mean())).max() < 11
 
 
-@pytest.mark.parametrize(("confirm", "least", "most"), [(None, 1, 2), (4, 4, 4)])
-def test_a_dynamics_has_two_finalists_at_most_unless_more_are_asked_for(tmp_path, confirm, least, most):
+@pytest.mark.parametrize(("confirm", "least", "most"), [(None, 1, 3), (4, 4, 4)])
+def test_a_dynamics_has_three_finalists_at_most_unless_more_are_asked_for(tmp_path, confirm, least, most):
     settings = SETTINGS | {"trials": 9, "confirm": confirm, "confirm_seeds": 2}
     settings["parameters"] = {"dynamics": "in-place"}
     sweep, _ = simulated_sweep(load("er:n=30,degree=8"), tmp_path, 1, **settings)

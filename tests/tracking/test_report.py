@@ -1,9 +1,11 @@
 from html.parser import HTMLParser
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mipcrim_dist.cli.app import main
+from mipcrim_dist.cli.sweep import _winner
 from mipcrim_dist.tracking import SweepFolder
 from mipcrim_dist.tracking.report.overview import Overview
 from tests.tracking.samples import (
@@ -54,11 +56,20 @@ def test_the_report_stands_alone_and_keeps_names_as_text(tmp_path):
     assert (tmp_path / "trials.parquet").is_file()
 
 
+VARIANTS = {"variants": True, "variants_ahead": 19, "variants_run": 23}
+
+
 @pytest.mark.parametrize(
     ("changes", "headline"),
     [
         ({}, "Trial 3 beats the default strategy by 3 ± 1.1"),
         ({"winner": 0, "default_kept": True, "error": 2.5}, "clearly better. The best one gained 3 ± 2.5"),
+        ({"variants": True}, "Runs on variants of the instance counted too"),
+        (VARIANTS | {"tuned_hits": 9, "default_hits": 4}, "the default 4. It was ahead on 19 of 23 variants"),
+        (
+            VARIANTS | {"tuned_hits": 4, "default_hits": 9, "gain": -0.5},
+            "others like it: it was ahead on 19 of 23. On the instance itself it gained -0.5 ± 1.1",
+        ),
         (
             {"winner": 0, "default_kept": True, "tuned": [], "default": [], "gain": np.nan},
             "No other was compared",
@@ -71,6 +82,13 @@ def test_the_report_opens_with_the_verdict_and_says_what_ran(tmp_path, changes, 
     assert text.index(headline) < text.index("Best objective")
     assert "best found by walk" in text and "in-place1.5940" in text and "0 (default)" in text
     assert (tmp_path / "plots" / "tuned_against_default.png").exists() == ("tuned" not in changes)
+
+
+@pytest.mark.parametrize(("hits", "where"), [(4, "variants of the instance"), (12, "fresh seeds")])
+def test_the_command_says_where_the_winner_was_better(tmp_path, hits, where):
+    out = judged_sweep(tmp_path, **VARIANTS, tuned_hits=hits, default_hits=9)
+    result = SimpleNamespace(out=out, winner=3, confirmed=True, default_kept=False)
+    assert _winner(result) == f"trial 3, better than the default on {where}"
 
 
 def test_a_verdict_on_an_earlier_winner_is_not_shown(tmp_path):

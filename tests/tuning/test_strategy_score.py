@@ -39,12 +39,19 @@ def test_finalists_share_the_risk():
 
 
 @pytest.mark.parametrize(
-    ("second", "second_on_variants", "winner"), [(-2, -1, 2), (-9, 1, 1), (0.01, -9, 1), (-0.01, -0.1, 1)]
+    ("second", "second_on_variants", "winner"),
+    [(-2, -1, 2), (-9, 1, 1), (1, -1.2, 2), (3, -2, 1), (-0.01, -0.1, 1)],
 )
-def test_variants_choose_among_the_proven_finalists_that_lead_on_the_instance(
+def test_variants_choose_among_the_proven_finalists_unless_one_loses_more_on_the_instance(
     second, second_on_variants, winner
 ):
     noise = np.array([-1.0, 1.0] * 4)
     own = {0: [0.0] * 8, 1: list(noise - 3), 2: list(noise + second)}
     on_variants = {0: [0.0] * 8, 1: list(noise), 2: list(noise + second_on_variants)}
     assert challenger(own, on_variants, 0) == (winner, True)
+
+
+def test_variants_prove_a_finalist_only_once_any_is_ahead_in_all():
+    noise = np.array([-1.0, 1.0] * 4)
+    own, on_variants = {0: [0.0] * 8, 1: list(noise + 1)}, {0: [0.0] * 8, 1: list(noise - 1.2)}
+    assert challenger(own, on_variants, 0) == (1, False)

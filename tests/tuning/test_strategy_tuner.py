@@ -44,11 +44,12 @@ def test_under_noise_the_centre_lies_nearer_the_optimum_than_the_best_trial(cali
     assert centres < np.mean([loss(tuner.best[1]) for tuner in tuners]) * 2 / 3
 
 
-def test_for_a_class_the_centre_also_enters_with_longer_runs(calibration):
+def test_for_a_class_the_centre_also_enters_with_longer_and_shorter_runs(calibration):
     tuner = tuned(calibration, 0)
-    (number, centre), (_, longer) = tuner.challengers(4, for_class=True)
+    (number, centre), (_, longer), (_, shorter) = tuner.challengers(4, for_class=True)
     assert tuner.challengers(4) == [(number, centre)]
     assert longer["length"] == pytest.approx(2 * centre["length"], rel=0.2)
+    assert shorter["length"] == pytest.approx(centre["length"] / 2, rel=0.2)
 
 
 def test_trials_that_all_started_at_once_still_give_a_good_finalist(calibration):

@@ -18,9 +18,9 @@ DEFAULT = 0  # the trial that is the untuned search
 # Each dynamics opens with its preset at these places in its range of lengths, and then with so many samples.
 _PRESET_LENGTHS, _OPENING_SAMPLES = (0.75, 1.0, 0.5), 3
 # Later trials go round like this. The sampler looks everywhere, and the others refine what leads.
-_ROUND = ("sampler", "near", "near", "sampler", "near", "near", "near", "centre", "longer")
-# An instance that trials can solve is an easy one of its class, and others may want runs this much longer.
-_LONGER = 2
+_ROUND = ("sampler", "near", "near", "sampler", "near", "near", "near", "centre", "longer", "shorter")
+# The centre is also tried at other lengths: instances of one class differ most in the length that suits them.
+_STRETCHES = {"centre": 1, "longer": 2, "shorter": 1 / 2}
 # Each takes the dynamics of one of the leading trials. Now and then the sampler's takes any.
 _LEADERS, _ANY = 8, 0.5
 _TRIALS_PER_LEADER = 4
@@ -61,22 +61,21 @@ class StrategyTuner(BaseTuner):
     def challengers(self, count: int, for_class: bool = False, fill: bool = False) -> list[tuple[int, Point]]:
         """A finalist for each dynamics that leads: its trial that lies nearest the centre of its leaders.
 
-        `for_class` adds the like with longer runs. With `fill`, the best trials take the places left.
+        `for_class` adds the like at other lengths. With `fill`, the best trials take the places left.
         """
         leading, chosen = self._leading(), []
         for dynamics, places in Counter(self._leading_dynamics()).most_common():
             if places >= _CONTENDING * len(leading):
-                chosen += [
-                    self._nearest_centre(dynamics, longer) for longer in (False, True)[: 1 + for_class]
-                ]
+                stretches = _STRETCHES.values() if for_class else (1,)
+                chosen += [self._nearest_centre(dynamics, stretch) for stretch in stretches]
         # A given strategy may lie outside the space, where no centre stands for it.
         chosen += [number for number in leading[:1] if not self._is_inside(number, self._told[number])]
         chosen += [number for number, _ in self.finalists(count) if fill]
         return [(number, dict(self._told[number])) for number in dict.fromkeys(chosen)][:count]
 
     def is_centre(self, number: int) -> bool:
-        """Whether this trial's turn is to try the leaders' centre, at its own length or a longer one."""
-        return self._turn(number) in ("centre", "longer")
+        """Whether this trial's turn is to try the leaders' centre, at its own length or another."""
+        return self._turn(number) in _STRETCHES
 
     def _turn(self, number: int) -> str:
         return _ROUND[(number - self._opening) % len(_ROUND)] if number >= self._opening else "sampler"
@@ -103,23 +102,23 @@ class StrategyTuner(BaseTuner):
         if (turn := self._turn(number)) == "sampler" or not (leaders := self._leading_dynamics()):
             return super()._chosen(number, seed)
         rng = np.random.default_rng([seed, 2])
-        centre = self._centre(dynamics := str(rng.choice(leaders)), turn == "longer")
+        centre = self._centre(dynamics := str(rng.choice(leaders)), _STRETCHES.get(turn, 1))
         drawn = near(self._free(dynamics), centre, rng) if turn == "near" else centre
         return self._fixed_for(dynamics) | drawn
 
-    def _centre(self, dynamics: str, longer: bool) -> Point:
+    def _centre(self, dynamics: str, stretch: float) -> Point:
         axes = self._free(dynamics)
         centre = centre_of(axes, [self._told[number] for _, number in self._ranking(dynamics)])
-        if longer and "length" in axes:
-            centre["length"] = axes["length"].nearest(_LONGER * int(centre["length"]))
+        if "length" in axes:
+            centre["length"] = axes["length"].nearest(round(stretch * int(centre["length"])))
         return centre
 
-    def _nearest_centre(self, dynamics: str, longer: bool) -> int:
+    def _nearest_centre(self, dynamics: str, stretch: float) -> int:
         """A pruned or collapsed trial counts only if there is no other."""
         ranking = self._ranking(dynamics)
         numbers = [number for loss, number in ranking if tier_of(loss) == tier_of(ranking[0][0])]
         points = [self._told[number] for number in numbers]
-        return numbers[nearest(self._free(dynamics), self._centre(dynamics, longer), points)]
+        return numbers[nearest(self._free(dynamics), self._centre(dynamics, stretch), points)]
 
     def _ranking(self, dynamics: str) -> list[tuple[float, int]]:
         """The loss and the number of each of its trials in the space, best first."""

@@ -28,9 +28,14 @@ def challenger(own: Scores, on_variants: Scores, default: int) -> tuple[int, boo
     """The finalist to set against the default, and whether it wins. Results on variants may be empty.
 
     Tuning has fitted the finalists to the instance, so between them its variants are the better judge.
+    Once any has proven itself, one that they prove may even lose on the instance, if it gains more on them.
     """
     both = {number: [*own[number], *on_variants[number]] for number in own}
-    clear = [number for number in ahead(both, both.pop(default)) if sum(own[number]) < sum(own[default])]
+    theirs = both.pop(default)
+    clear = ahead(both, theirs)
+    if clear and on_variants[default]:
+        proven = ahead({number: on_variants[number] for number in both}, on_variants[default])
+        clear += [number for number in proven if sum(both[number]) < sum(theirs)]
     return min(clear or both, key=lambda number: fmean(on_variants[number] or own[number])), bool(clear)
 
 
