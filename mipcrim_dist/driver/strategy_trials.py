@@ -197,6 +197,7 @@ class StrategyTrials(Trials):
         self._at_best += all(each.objective == self._bests[each.instance] for each in trial.evaluations)
         if trial.stage == "tuning":
             self._tried[trial.number] = _Tried(trial.sample, trial.score, trial.evaluations[0].parameters)
+            self._tuner.credit(trial.number, trial.extra["found_by"])
             if trial.state == "complete" and trial.score < self._best_score:
                 self._best_score, self._leader_at = trial.score, len(self._numbers)
 

@@ -52,6 +52,22 @@ def test_for_a_class_the_centre_also_enters_with_longer_and_shorter_runs(calibra
     assert shorter["length"] == pytest.approx(centre["length"] / 2, rel=0.2)
 
 
+@pytest.mark.parametrize(
+    ("finder", "has", "lacks"),
+    [
+        ("in-place", "none", "contraction"),
+        ("contraction", "contraction", "thawing"),
+        ("tabu", "tabu", "none"),
+    ],
+)
+def test_the_centre_has_the_fewest_operators_that_found_the_leaders_answers(calibration, finder, has, lacks):
+    tuner = tuned(calibration, 0, trials=60)
+    for number in range(60):
+        tuner.credit(number, [finder])
+    operators = tuner.ask(next(filter(tuner.is_centre, range(60, 70))))["operators"].split(",")
+    assert has in operators and lacks not in operators
+
+
 def test_trials_that_all_started_at_once_still_give_a_good_finalist(calibration):
     tuner = StrategyTuner(StrategySpace(), calibration, "random")
     losses = [loss(tuner.ask(number)) for number in range(90)]

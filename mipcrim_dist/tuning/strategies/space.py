@@ -11,7 +11,7 @@ from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.attractors import broken_inequality
 from mipcrim_dist.solver.table import all_dynamics
-from mipcrim_dist.tuning.axes import Axis, Choice, Grid, Point, Range, parse_axis
+from mipcrim_dist.tuning.axes import Axis, Choice, Grid, Point, Range, Value, parse_axis
 from mipcrim_dist.tuning.strategies.calibration import SHORTEST
 from mipcrim_dist.tuning.trial import PROBE_SHARE
 
@@ -79,6 +79,13 @@ def strategy_of(point: Point) -> Strategy:
     """The reverse of `point_of`."""
     own = {name: value for name, value in point.items() if name not in AXES}
     return Strategy(all_dynamics()[str(point["dynamics"])].recipe(**own), **_settings(point))
+
+
+def fewest_operators(choice: Choice, finders: set[str]) -> Value | None:
+    """The smallest of the sets of operators that has every operator among `finders`, if any does."""
+    sets = {value: set(_settings({"operators": value})["operators"]) for value in choice.values}
+    enough = (value for value, names in sets.items() if names >= finders & OPERATORS.keys())
+    return min(enough, key=lambda value: len(sets[value]), default=None)
 
 
 def inadmissible(strategy: Strategy | None) -> str | None:

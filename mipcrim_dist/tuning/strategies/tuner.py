@@ -1,16 +1,16 @@
 """Which strategy each trial gets: the default, then every dynamics in turn, then mostly those that lead."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 
 import numpy as np
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.search.strategy import Strategy
-from mipcrim_dist.tuning.axes import Free, Grid, Point
+from mipcrim_dist.tuning.axes import Choice, Free, Grid, Point
 from mipcrim_dist.tuning.strategies.calibration import Calibration
 from mipcrim_dist.tuning.strategies.centre import centre_of, near, nearest
-from mipcrim_dist.tuning.strategies.space import StrategySpace, point_of
+from mipcrim_dist.tuning.strategies.space import StrategySpace, fewest_operators, point_of
 from mipcrim_dist.tuning.trial import tier_of
 from mipcrim_dist.tuning.tuner import BaseTuner
 
@@ -53,6 +53,11 @@ class StrategyTuner(BaseTuner):
                 start += [preset] * (preset not in start)
         super().__init__(sampler, seed, start, prune)
         self._opening = len(start) + _OPENING_SAMPLES * len(self._axes)
+        self._finders: dict[int, Collection[str]] = {}
+
+    def credit(self, number: int, finders: Collection[str]) -> None:
+        """Note which dynamics or operator found a trial's answer on each instance."""
+        self._finders[number] = finders
 
     def finalists(self, count: int) -> list[tuple[int, Point]]:
         """The default is none of them: it is what they have to beat."""
@@ -107,8 +112,12 @@ class StrategyTuner(BaseTuner):
         return self._fixed_for(dynamics) | drawn
 
     def _centre(self, dynamics: str, stretch: float) -> Point:
-        axes = self._free(dynamics)
-        centre = centre_of(axes, [self._told[number] for _, number in self._ranking(dynamics)])
+        axes, ranked = self._free(dynamics), [number for _, number in self._ranking(dynamics)]
+        centre = centre_of(axes, [self._told[number] for number in ranked])
+        # An idle operator costs too little to show in the scores, but the record says who found the answers.
+        finders = {name for number in ranked[:_LEADERS] for name in self._finders.get(number, ())}
+        if finders and isinstance(choice := axes.get("operators"), Choice):
+            centre["operators"] = fewest_operators(choice, finders) or centre["operators"]
         if "length" in axes:
             centre["length"] = axes["length"].nearest(round(stretch * int(centre["length"])))
         return centre
