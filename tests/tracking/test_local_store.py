@@ -5,10 +5,12 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from filelock import FileLock
 
 from mipcrim_dist.errors import MipcrimError
+from mipcrim_dist.formats.cache import read_cached
 from mipcrim_dist.tracking import SweepFolder, SweepReader
-from mipcrim_dist.tracking.mlflow import local_store
+from mipcrim_dist.tracking.mlflow import local_store, location
 from mipcrim_dist.tracking.mlflow.direct_store import DirectStore
 from tests.release.stored import SAMPLES, restore_store
 from tests.tracking.samples import info, trial, whole_sweep
@@ -61,6 +63,34 @@ def test_a_damaged_store_is_named_and_left_alone(tmp_path):
     with pytest.raises(MipcrimError, match=r"cannot open .*mlflow\.db.*move it away"):
         local_store.prepare(tmp_path)
     assert (tmp_path / "mlflow.db").read_text().startswith("not a database")
+
+
+def test_a_damaged_copy_of_the_empty_store_is_made_again(tmp_path, monkeypatch):
+    local_store.prepare(tmp_path / "healthy")
+    before = contents(tmp_path / "healthy" / "mlflow.db")
+    cached = tmp_path / "cache"
+    cached.mkdir()
+    for file in local_store.user_cache_path("mipcrim").glob("empty-mlflow-*.checked.db"):
+        (cached / file.name).write_bytes(file.read_bytes()[:5000])
+    monkeypatch.setattr(local_store, "user_cache_path", lambda _: cached)
+
+    local_store.prepare(tmp_path / "healthy")
+    assert contents(tmp_path / "healthy" / "mlflow.db") == before
+    assert any(read_cached(file) for file in cached.iterdir())
+
+
+def test_a_store_that_another_process_keeps_locked_is_not_called_damaged(tmp_path, monkeypatch):
+    monkeypatch.setattr(local_store, "RENEWAL_SECONDS", 0.1)
+    monkeypatch.setattr(location, "BUSY_SECONDS", 0.1)
+    with FileLock(tmp_path / ".store.lock"), pytest.raises(MipcrimError, match="keeps it locked"):
+        local_store.prepare(tmp_path)
+    local_store.prepare(tmp_path)
+    with closing(sqlite3.connect(tmp_path / "mlflow.db")) as holder:
+        holder.execute("BEGIN EXCLUSIVE")
+        with pytest.raises(MipcrimError, match="keeps it locked"):
+            local_store.prepare(tmp_path)
+        with pytest.raises(sqlite3.OperationalError, match="locked"):
+            local_store._copy(tmp_path / "mlflow.db", tmp_path / "copy.db")
 
 
 def test_an_unknown_schema_is_written_through_the_client(tmp_path, monkeypatch):

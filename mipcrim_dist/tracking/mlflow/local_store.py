@@ -11,10 +11,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from mipcrim_dist.errors import MipcrimError
+from mipcrim_dist.formats.cache import read_cached, write_cached
 from mipcrim_dist.tracking.folder.files import saving, writing
 from mipcrim_dist.tracking.mlflow.location import (
     ARTIFACTS,
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 # The revisions of MLflow's schema on which the tests have compared direct writes with the client's.
 DIRECT_SCHEMAS = {"f4a9b2c7d1e6"}
+# Making or migrating a store takes seconds. A process that takes longer than this may be suspended.
+RENEWAL_SECONDS = 60
 logger = logging.getLogger(__name__)
 
 
@@ -56,7 +59,12 @@ def prepare(folder: Path) -> str:
             if not database.exists() or _schema(database) != _schema(empty):
                 _renew(database, empty, Path(scratch))
             follow_move(folder)
-        except sqlite3.Error as error:
+        except (sqlite3.Error, Timeout) as error:
+            if isinstance(error, Timeout) or "is locked" in str(error):
+                raise MipcrimError(
+                    f"cannot open {database}: another process keeps it locked. "
+                    "If that one is suspended, resume it or end it."
+                ) from error
             raise MipcrimError(
                 f"cannot open {database}: {error}. If the file is damaged, move it away: "
                 "`mipcrim ui` and `mipcrim sync` make a sweep's runs anew from its journal."
@@ -71,16 +79,16 @@ def holds_run(folder: Path, run_id: str | None) -> bool:
 
 def _empty_store(scratch: Path) -> Path:
     """A store of the installed MLflow with nothing in it. It is cached, as making one takes seconds."""
-    cached = user_cache_path("mipcrim") / f"empty-mlflow-{version('mlflow')}.db"
-    if cached.is_file():
-        return cached
+    cached = user_cache_path("mipcrim") / f"empty-mlflow-{version('mlflow')}.checked.db"
+    empty = scratch / "empty.db"
+    if (content := read_cached(cached)) is not None:
+        empty.write_bytes(content)
+        return empty
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    made = scratch / "empty.db"
-    SqlAlchemyStore(sqlite_uri(made), f"file:///{ARTIFACTS}").engine.dispose()
-    with suppress(MipcrimError), saving(cached) as copy:  # the cache may be read-only
-        shutil.copyfile(made, copy)
-    return made
+    SqlAlchemyStore(sqlite_uri(empty), f"file:///{ARTIFACTS}").engine.dispose()
+    write_cached(cached, empty.read_bytes())
+    return empty
 
 
 def _schema(database: Path) -> str:
@@ -90,7 +98,9 @@ def _schema(database: Path) -> str:
 
 def _renew(database: Path, empty: Path, scratch: Path) -> None:
     database.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(database.with_name(".store.lock")):  # another process may be doing the same
+    with FileLock(
+        database.with_name(".store.lock"), RENEWAL_SECONDS
+    ):  # another process may be doing the same
         if not database.exists():
             with saving(database) as new:
                 shutil.copyfile(empty, new)
@@ -128,8 +138,14 @@ def _unused_name(database: Path) -> Path:
 
 def _copy(source: Path, target: Path) -> None:
     """In one transaction, which is safe while another process has either open."""
+
+    def give_up_if_locked(status: int, *_: int) -> None:
+        # SQLite has waited its time by now, and Python would try again for ever.
+        if status == sqlite3.SQLITE_BUSY:
+            raise sqlite3.OperationalError("database is locked")
+
     with closing(connect(source)) as reader, closing(connect(target)) as writer:
-        reader.backup(writer)
+        reader.backup(writer, progress=give_up_if_locked)
 
 
 def _carry_over(source: Path, target: Path) -> None:
