@@ -8,7 +8,7 @@ from mipcrim_dist.errors import InputError
 from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.solver.dynamics import AnyRecipe
-from mipcrim_dist.solver.parameters import BELOW_ZERO, require_count, require_number
+from mipcrim_dist.solver.parameters import BELOW_ZERO, require_counts, require_number
 from mipcrim_dist.solver.recipe_file import recipe_from
 from mipcrim_dist.solver.table import all_dynamics
 
@@ -24,9 +24,7 @@ class Strategy:
     spins: int | None = None  # the size, after presolve, of the problem that `length` was chosen for
 
     def __post_init__(self) -> None:
-        for name in ("length", "spins"):
-            if (count := getattr(self, name)) is not None:
-                require_count(name, count)
+        require_counts(self, *(name for name in ("length", "spins") if getattr(self, name) is not None))
         require_number("selection", self.selection, "at least 0 and below 1", BELOW_ZERO, 1)
         known = ", ".join(OPERATORS)
         if not isinstance(self.operators, tuple) or any(

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 import numpy as np
 
@@ -16,16 +16,24 @@ Optimizer = Literal["adam", "momentum", "plain"]
 Update = Literal["synchronous", "in-place"]
 
 
-def require_number(name: str, value: object, rule: str, low: float, high: float = math.inf) -> None:
-    """Refuse a value unless it is a number strictly between `low` and `high`."""
+def require_number(name: str, value: object, rule: str, low: float, high: float = math.inf) -> float:
+    """A number strictly between `low` and `high`, as Python's own: NumPy's narrow types round."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:
         raise InputError(f"{name} must be {rule}, got {value!r}")
+    return cast(float, value.item() if isinstance(value, np.generic) else value)
 
 
-def require_count(name: str, value: object, least: int = 1) -> None:
-    """Refuse a value unless it is a whole number of at least `least`."""
+def require_count(name: str, value: object, least: int = 1) -> int:
+    """A whole number of at least `least`, as Python's own: NumPy's narrow types overflow."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of {least} or more, got {value!r}")
+    return int(value)
+
+
+def require_counts(frozen: object, *names: str) -> None:
+    """`require_count` for these fields of a frozen dataclass, in place."""
+    for name in names:
+        object.__setattr__(frozen, name, require_count(name, getattr(frozen, name)))
 
 
 BELOW_ZERO = -math.ulp(0)
@@ -47,8 +55,7 @@ class Method:
     update: Update = "synchronous"
 
     def __post_init__(self) -> None:
-        for name in ("steps", "k"):
-            require_count(name, getattr(self, name))
+        require_counts(self, "steps", "k")
         for name in ("beta1", "beta2"):
             require_number(name, getattr(self, name), "at least 0 and below 1", BELOW_ZERO, 1)
         for name in ("tau_decay", "sigma_decay"):
@@ -78,7 +85,7 @@ class Parameters(Method):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_count("epochs", self.epochs)
+        require_counts(self, "epochs")
         for name in ("lambda_", "tau"):
             require_number(name.rstrip("_"), getattr(self, name), "above 0", 0)
         for name in ("alpha", "beta", "sigma"):
