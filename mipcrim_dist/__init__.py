@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. They load on first use, so impo
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mipcrim_dist.interrupts.forks import guard_forks
+
 if TYPE_CHECKING:
     from mipcrim_dist.driver import sweep
     from mipcrim_dist.errors import InputError, MipcrimError
@@ -49,6 +51,8 @@ _HOMES = {
     "solve": "search",
     "sweep": "driver",
 }
+
+guard_forks()
 
 
 def __getattr__(name: str) -> Any:

@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
+from mipcrim_dist.interrupts.forks import hold_across_forks
+
 _lock = threading.RLock()
+hold_across_forks(_lock)
 _stopped_seconds = 0.0
 
 

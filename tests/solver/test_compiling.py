@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -35,10 +36,10 @@ def install(folder, factor):
     return folder
 
 
-def start(folder, cache):
+def start(folder, cache, first=""):
     environment = {**os.environ, "PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(cache)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-B", "-c", CALL], cwd=folder, env=environment, **pipes)
+    return subprocess.Popen([sys.executable, "-B", "-c", first + CALL], cwd=folder, env=environment, **pipes)
 
 
 def test_installs_share_one_compilation_until_a_file_that_the_kernel_imports_changes(tmp_path):
@@ -51,9 +52,42 @@ def test_installs_share_one_compilation_until_a_file_that_the_kernel_imports_cha
     assert start(tmp_path / "a", cache).communicate() == ("14 loaded\n", "")
     assert start(install(tmp_path / "c", 3), cache).communicate()[0] == "21 compiled\n"
 
-    for index in cache.rglob("*.nb[ic]"):
-        index.write_bytes(index.read_bytes()[:40])
-    assert start(tmp_path / "a", cache).communicate()[0] == "14 compiled\n"
+
+def zeroed_block(content):
+    """Where the machine code is. Such a file still unpickles."""
+    start = content.index(b"\x7fELF") + 64 if b"\x7fELF" in content else len(content) // 4
+    return content[:start] + bytes(512) + content[start + 512 :]
+
+
+def test_a_damaged_kernel_is_compiled_again_and_mended(tmp_path):
+    cache, folder = tmp_path / "cache", install(tmp_path / "a", 2)
+    start(folder, cache).communicate()
+    [file] = cache.rglob("*.nbc")
+    for damage in (zeroed_block, lambda content: content[:40]):
+        file.write_bytes(damage(file.read_bytes()))
+        assert start(folder, cache).communicate()[0] == "14 compiled\n"
+    assert start(folder, cache).communicate() == ("14 loaded\n", "")
+
+
+def test_two_versions_of_numba_keep_their_kernels_side_by_side(tmp_path):
+    cache, folder = tmp_path / "cache", install(tmp_path / "a", 2)
+    versions = ["", "import numba; numba.__version__ += '.post1'\n"]
+    said = [start(folder, cache, version).communicate()[0] for version in 2 * versions]
+    assert said == 2 * ["14 compiled\n"] + 2 * ["14 loaded\n"]
+
+
+def test_a_process_that_is_suspended_while_it_compiles_is_not_waited_for(tmp_path):
+    cache, folder = tmp_path / "cache", install(tmp_path / "a", 2)
+    imports = "import os, signal; from mipcrim_dist.solver.kernels import compiling\n"
+    suspend = "compiling.write_cached = lambda *_: os.kill(os.getpid(), signal.SIGSTOP)\n"
+    holder = start(folder, cache, imports + suspend)
+    try:
+        os.waitpid(holder.pid, os.WUNTRACED)
+        other = start(folder, cache, imports + "compiling.PATIENCE_SECONDS = 0.2\n")
+        assert other.communicate(timeout=60)[0] == "14 compiled\n"
+    finally:
+        holder.send_signal(signal.SIGCONT)
+    assert holder.communicate()[0] == "14 compiled\n"
 
 
 def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path):

@@ -1,28 +1,41 @@
 """Kernels compile on first use, outside every time limit, into a cache that a user's processes share.
 
 Numba's own cache lies beside the source and is keyed on the kernel's file alone. This one does not depend on
-where the package lies, and is keyed on every file that the kernel's file imports too.
+where the package lies, and is keyed on every file that the kernel's file imports too. It has one checked
+file for each build of a kernel and no index, so builds never replace each other.
 """
 
 import hashlib
 import os
+import pickle
 import re
 import sys
+import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
-from numba.core import caching
+import numpy as np
+from llvmlite.binding import ffi
+from numba.core import caching, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
+from mipcrim_dist.formats.cache import read_cached, write_cached
+from mipcrim_dist.interrupts.forks import hold_across_forks
 from mipcrim_dist.solver.clock import stopped_clock
+
+# A process that compiles a kernel for longer than this may be suspended, so the others stop waiting for it.
+PATIENCE_SECONDS = 15.0
 
 _ROOT = Path(__file__).parents[3]
 _IMPORT = re.compile(rb"^from (mipcrim_dist[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+hold_across_forks(global_compiler_lock, ffi.lib._lock)
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -82,6 +95,27 @@ class _Results(caching.CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = (_Locator,)
 
 
+class _Builds:
+    """What Numba asks of a kernel's files. Its key holds the signature, the processor and the bytecode."""
+
+    def __init__(self, folder: str, name: str) -> None:
+        self._folder, self._name = Path(folder), name
+
+    def path(self, key: Any) -> Path:
+        build = repr((key, numba.__version__, llvmlite.__version__, np.__version__))
+        return self._folder / f"{self._name}-{hashlib.sha256(build.encode()).hexdigest()[:16]}.nbc"
+
+    def load(self, key: Any) -> Any:
+        if (content := read_cached(self.path(key))) is None:
+            return None
+        # Two types can print alike.
+        stored_key, code = pickle.loads(content)
+        return code if stored_key == key else None
+
+    def save(self, key: Any, code: Any) -> None:
+        write_cached(self.path(key), serialize.dumps((key, code)))
+
+
 class _SharedCache(caching.FunctionCache):  # type: ignore[misc]
     """Of the processes that miss a kernel, one compiles it and the others wait. It need not be writable."""
 
@@ -89,32 +123,41 @@ class _SharedCache(caching.FunctionCache):  # type: ignore[misc]
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        self._cache_file = _Builds(self.cache_path, self._impl.filename_base)
         self.held = ExitStack()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (found := self._loaded(signature, context)) is not None:
             return found
-        from filelock import FileLock
-
         _announce()
         context.refresh()
-        with suppress(OSError, NotImplementedError):
-            self._impl.locator.ensure_cache_path()
-            self.held.enter_context(FileLock(Path(self.cache_path) / f"{self._impl.filename_base}.lock"))
+        # Windows has no such lock, and there each process compiles for itself.
+        if sys.platform != "win32":
+            with suppress(OSError):
+                self._wait_for_turn(self._cache_file.path(self._index_key(signature, context.codegen())))
         return self._loaded(signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with suppress(OSError):
             super().save_overload(signature, result)
 
+    def _wait_for_turn(self, build: Path) -> None:
+        """`filelock` would stop this thread during a fork, while the fork waits for it to finish."""
+        self._impl.locator.ensure_cache_path()
+        lock = self.held.enter_context(build.with_suffix(".lock").open("ab"))
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            with suppress(BlockingIOError):
+                os.lockf(lock.fileno(), os.F_TLOCK, 0)
+                return
+            time.sleep(0.05)
+
     def _loaded(self, signature: Any, context: Any) -> Any:
         # Numba's own load first imports all that its compiler needs, which takes longer than the load.
         rtsys.initialize(context)
         try:
             return self._load_overload(signature, context)
-        except Exception:  # Unpickling a damaged file may raise anything.
-            with suppress(OSError):
-                self.flush()
+        except Exception:  # A signature may name a class that has moved since. Compiling replaces the file.
             return None
 
 

@@ -1,5 +1,6 @@
 """Threads for kernels that release the GIL. Numba's own pool is a global setting, so it is left alone."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import TypeVar
@@ -15,8 +16,16 @@ class Team:
     """`threads` threads, which start on first use and end when the team is dropped."""
 
     def __init__(self, threads: int) -> None:
-        # Work goes to the first idle one. An allocator keeps what its thread frees, so this saves memory.
-        self._lanes = [ThreadPoolExecutor(1, "mipcrim") for _ in range(threads)]
+        self._threads = threads
+        self._lanes_by_process: dict[int, list[ThreadPoolExecutor]] = {}
+
+    @property
+    def _lanes(self) -> list[ThreadPoolExecutor]:
+        """A forked child has none of its parent's threads, so it starts its own."""
+        if (process := os.getpid()) not in self._lanes_by_process:
+            # Work goes to the first idle one. An allocator keeps what its thread frees, so this saves memory.
+            self._lanes_by_process[process] = [ThreadPoolExecutor(1, "mipcrim") for _ in range(self._threads)]
+        return self._lanes_by_process[process]
 
     def close(self) -> None:
         """Wait for the work under way, and end the threads now."""
@@ -25,7 +34,7 @@ class Team:
 
     def map(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """`work` on each item, in order. The calling thread is one of those that take the next item."""
-        if len(items) == 1 or len(self._lanes) == 1:
+        if len(items) == 1 or self._threads == 1:
             return [work(item) for item in items]
         outcomes: dict[int, Outcome] = {}
         waiting = iter(range(len(items)))
@@ -59,7 +68,7 @@ class Team:
         while True:
             while len(running) < window and (task := supply()) is not None:
                 busy = [lane for future, lane in running.items() if not future.done()]
-                lane = min(range(len(self._lanes)), key=busy.count)
+                lane = min(range(self._threads), key=busy.count)
                 running[self._lanes[lane].submit(task)] = lane
             if not running:
                 return
