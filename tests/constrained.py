@@ -13,10 +13,15 @@ def every_solution(problem):
     return np.array(list(itertools.product(*(range(*each) for each in ranges))), dtype=int)
 
 
+def left_sides(problem, solutions):
+    rows = problem.constraints
+    return solutions @ sparse.coo_array((rows.values, (rows.rows, rows.columns)), (len(rows), problem.n)).T
+
+
 def optimum(problem):
     """The best feasible objective, or None."""
     x, rows = every_solution(problem), problem.constraints
-    sides = x @ rows.matrix.toarray().T
+    sides = left_sides(problem, x)
     x = x[((sides >= rows.at_least - 1e-9) & (sides <= rows.at_most + 1e-9)).all(axis=1)]
     values = (
         problem.offset + x @ problem.linear + (x[:, problem.rows] * x[:, problem.columns]) @ problem.values
@@ -51,9 +56,10 @@ def random_problem(seed):
         rows.append((group, group @ x, group @ x))
     for k in range(rng.integers(3)):
         row = np.append(rng.integers(-4, 5, n - 2), [0, 0] if k else [1, rng.choice([-2, 2, 3])])
-        row = row / rng.choice([1, 1, 10])
-        side = row @ x + 20 * (rng.random() < 0.1)
-        rows.append((row, *[(side, side), (None, side), (side, None), (side - 1, side + 1)][rng.integers(4)]))
+        scale, side = rng.choice([1, 1, 10]), row @ x
+        side += 20 * scale * (rng.random() < 0.1)
+        limits = [(side, side), (None, side), (side, None), (side - scale, side + scale)][rng.integers(4)]
+        rows.append((row / scale, *(None if limit is None else limit / scale for limit in limits)))
     linear = rng.integers(-9, 10, n)
     linear[-2:] = np.array([1, 2]) * rng.integers(-1, 2)
     quadratic = np.pad(rng.integers(-5, 6, (n - 2, n - 2)) * (rng.random((n - 2, n - 2)) < 0.4), (0, 2))

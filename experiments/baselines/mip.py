@@ -24,9 +24,12 @@ def cp_sat(problem: Constrained, path: Path, seconds: float, cores: int) -> Outc
 
     model, rows = cp_model.CpModel(), problem.constraints
     x = [model.new_int_var(low, high, "") for low, high in zip(problem.least, problem.most, strict=True)]
-    for row, limits in enumerate(zip(*np.clip(rows.limits, -(2**60), 2**60).astype(int), strict=True)):
+    low, high = np.where(rows.has_low, rows.low, -(2**60)), np.where(rows.has_high, rows.high, 2**60)
+    for row, limits in enumerate(zip(low, high, strict=True)):
         own = np.flatnonzero(rows.rows == row)
-        side = cp_model.LinearExpr.weighted_sum([x[i] for i in rows.columns[own]], rows.values[own].tolist())
+        side = cp_model.LinearExpr.weighted_sum(
+            [x[i] for i in rows.columns[own]], rows.coefficients[own].tolist()
+        )
         model.add_linear_constraint(side, *map(int, limits))
     terms = list(x)
     for i, j in zip(problem.rows.tolist(), problem.columns.tolist(), strict=True):

@@ -21,15 +21,22 @@ EXACT_IN_FLOAT64 = 2**53
 _LARGEST = 1e150
 
 
-def as_numbers(values: ArrayLike, what: str) -> Array:
-    """Finite numbers as int64 if all are whole, as Python integers past that range, or else as float64."""
+def as_array(values: Any, what: str) -> Array:
+    """The values as an array, with none rounded."""
     try:
         array = np.asarray(values)
     except ValueError as error:
         raise InputError(f"{what} must be a regular array of numbers: {error}") from None
-    if array.dtype.kind == "f" and not isinstance(values, np.ndarray) and float(_largest(array)) >= 2**63:
-        # NumPy turns a list with integers just past int64 into floats.
-        array = np.asarray(values, dtype=object)
+    if array.dtype.kind != "f" or isinstance(values, np.ndarray):
+        return array
+    # NumPy turns a list's integers into floats if they are past int64, or stand beside a float.
+    large = np.isfinite(array) & (np.abs(array) >= np.float64(EXACT_IN_FLOAT64))
+    return np.asarray(values, dtype=object) if large.any() else array
+
+
+def as_numbers(values: ArrayLike, what: str) -> Array:
+    """Finite numbers as int64 if all are whole, as Python integers past that range, or else as float64."""
+    array = as_array(values, what)
     if array.dtype.kind in "Ou":
         array = _narrow(array, what)
     if array.dtype.kind not in "biOf":
@@ -38,7 +45,7 @@ def as_numbers(values: ArrayLike, what: str) -> Array:
         return array.astype(np.int64, copy=False)
     if array.dtype.kind == "f":
         array = array.astype(np.float64, copy=False)
-    if not (largest := _largest(array)) <= _LARGEST:
+    if not (largest := largest_size(array)) <= _LARGEST:
         with np.errstate(invalid="ignore"):
             place = tuple(np.argwhere(~(np.abs(array) <= _LARGEST))[0].tolist())
         where = f" at position {', '.join(map(str, place))}" if place else ""
@@ -49,8 +56,9 @@ def as_numbers(values: ArrayLike, what: str) -> Array:
     return array.astype(np.int64) if whole else array
 
 
-def _largest(array: Array) -> Any:
-    return max(array.max(), -array.min()) if array.size else 0
+def largest_size(array: Array) -> Any:
+    """As one of Python's numbers, so that negating it cannot overflow."""
+    return max(abs(array.item(array.argmax())), abs(array.item(array.argmin()))) if array.size else 0
 
 
 def _narrow(array: Array, what: str) -> Array:
@@ -110,6 +118,6 @@ def exact_sum(values: Array) -> Number:
     """The sum: exact for integers of any size, and in float64 otherwise."""
     if values.dtype.kind == "f":
         return math.fsum(values.ravel()) if values.size < 10_000 else float(values.sum())
-    if values.dtype.kind == "O" or int(_largest(values)) * values.size >= 2**63:
+    if values.dtype.kind == "O" or int(largest_size(values)) * values.size >= 2**63:
         return int(sum(values.ravel().tolist()))
     return int(values.sum())

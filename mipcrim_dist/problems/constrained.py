@@ -16,12 +16,15 @@ from mipcrim_dist.problems.arrays import (
     Floats,
     Number,
     Spins,
+    as_array,
     as_number,
     as_numbers,
-    exact_sum,
 )
 from mipcrim_dist.problems.binary_code import BinaryCode
-from mipcrim_dist.problems.constraints import Constraints, as_limits, matrix_entries
+from mipcrim_dist.problems.constraints import Constraints
+from mipcrim_dist.problems.given import as_bounds, as_matrix, one_each
+from mipcrim_dist.problems.implied_bounds import implied_bounds
+from mipcrim_dist.problems.polynomial import MOST_EXACT_FLOATS, Polynomial, Terms
 from mipcrim_dist.problems.problem import Ising, Problem
 
 # Two such bounds are still a whole number of steps apart in float64.
@@ -35,7 +38,8 @@ class Constrained(Problem):
 
     Each variable is an integer from `lower` to `upper`, so binary by default; those marked in `spin` are −1
     or +1. A limit or a bound is one number for all or one each, and None where there is none. The two
-    matrices are NumPy's or SciPy's, and each entry of `quadratic` counts once.
+    matrices are NumPy's or SciPy's, and each entry of `quadratic` counts once. Integers, `Decimal`s and
+    `Fraction`s are exact, and so is a float that is a short decimal.
 
     >>> bag = Constrained([6, 5, 4], [[3, 2, 2]], at_most=4, constraint_labels=["weight"], maximize=True)
     >>> bag.objective([1, 1, 0]), bag.violations([1, 1, 0])
@@ -48,44 +52,46 @@ class Constrained(Problem):
 
     def __init__(
         self,
-        linear: ArrayLike,
+        linear: Any,
         matrix: Any = None,
-        at_least: ArrayLike | None = None,
-        at_most: ArrayLike | None = None,
+        at_least: Any = None,
+        at_most: Any = None,
         *,
         quadratic: Any = None,
-        lower: ArrayLike | None = 0,
-        upper: ArrayLike | None = 1,
+        lower: Any = 0,
+        upper: Any = 1,
         spin: ArrayLike = False,
-        offset: Number = 0,
+        offset: Any = 0,
         labels: Sequence[Hashable] | None = None,
         constraint_labels: Sequence[Hashable] | None = None,
         maximize: bool = False,
     ) -> None:
+        linear = as_array(linear, "the linear terms")
         self.linear = as_numbers(linear, "the linear terms")
         if self.linear.ndim != 1:
             raise InputError(f"the linear terms must be a vector, got shape {self.linear.shape}")
         super().__init__(n := len(self.linear), labels, maximize)
         quadratic = sparse.csr_array((n, n)) if quadratic is None else quadratic
-        self.rows, self.columns, self.values, shape = matrix_entries(quadratic, "the quadratic terms")
+        self.rows, self.columns, given, self.values, shape = as_matrix(quadratic, "the quadratic terms")
         if shape != (n, n):
             raise InputError(f"the quadratic terms must be a {n} × {n} matrix, got shape {shape}")
         self.offset = as_number(offset, "the offset")
+        self._terms = Terms(as_array([offset], "the offset"), linear, self.rows, self.columns, given)
         self.constraints = Constraints(n, matrix, at_least, at_most, constraint_labels)
-        is_spin = as_limits(spin, n, 0, "spin").astype(bool)
-        self.lower = np.where(is_spin, -1, np.ceil(as_limits(lower, n, -math.inf, "lower").astype(float)))
-        self.upper = np.where(is_spin, 1, np.floor(as_limits(upper, n, math.inf, "upper").astype(float)))
+        is_spin = one_each(spin, n, 0, "spin")[0]
+        self.lower = np.where(is_spin, -1, as_bounds(lower, n, -math.inf, "lower"))
+        self.upper = np.where(is_spin, 1, as_bounds(upper, n, math.inf, "upper"))
         # The search counts steps from each variable's least value: x = least + stride · steps.
         self.stride = 1 + is_spin.astype(np.int64)
         self.least, self.span = self._ranges(is_spin)
         self.most = self.least + self.stride * self.span
-        self.sizes = np.maximum(-self.least, self.most).astype(np.float64)
+        self.sizes = np.maximum(-self.least, self.most)
         self._code = BinaryCode(self.span)
 
     def _ranges(self, is_spin: Array) -> tuple[Array, Array]:
         if (empty := np.flatnonzero(self.lower > self.upper)).size:
             raise InputError(f"no whole number lies within the bounds of {self._named(empty)}")
-        least, most = self.constraints.implied_bounds(self.lower, self.upper)
+        least, most = implied_bounds(self.constraints, self.lower, self.upper)
         least, most = np.where(is_spin, -1, least), np.where(is_spin, 1, most)
         if (loose := np.flatnonzero(np.maximum(-least, most) > _LARGEST_BOUND)).size:
             raise InputError(
@@ -114,7 +120,8 @@ class Constrained(Problem):
         return self.constraints.violations(self.checked(solution))
 
     def infeasibility(self, solution: Array) -> float:
-        return float(self.constraints.excess(solution) @ self.constraints.units)
+        rows = self.constraints
+        return float(rows.infeasibility(rows.excess(rows.sides(solution), rows.room(solution))))
 
     @property
     def spin_count(self) -> int:
@@ -136,14 +143,20 @@ class Constrained(Problem):
         linear = np.abs(self.linear.astype(np.float64)) @ self.sizes
         return float(1 + abs(self.offset) + linear + self.sizes @ (abs(self.products) @ self.sizes))
 
+    @cached_property
+    def polynomial(self) -> Polynomial:
+        return Polynomial.of(self._terms)
+
+    @property
+    def cost(self) -> Polynomial:
+        return -self.polynomial if self.maximize else self.polynomial
+
     def _objective(self, solution: Array) -> Number:
-        size = max(int(np.abs(solution).max(initial=0)), 1)
-        used = np.flatnonzero((solution != 0)[self.rows] & (solution != 0)[self.columns])
-        linear = _widened(self.linear, size) * solution
-        products = (
-            _widened(self.values[used], size**2) * solution[self.rows[used]] * solution[self.columns[used]]
-        )
-        return self.offset + exact_sum(linear) + exact_sum(products)
+        floats = sum(len(terms) for terms in (self.linear, self.values) if terms.dtype.kind == "f")
+        if floats <= MOST_EXACT_FLOATS:
+            return self.polynomial.value(solution)
+        x = solution.astype(np.float64)
+        return float(self.offset + self.linear.astype(np.float64) @ x + x @ (self.products @ x) / 2)
 
     @cached_property
     def products(self) -> sparse.csr_array:
@@ -153,18 +166,16 @@ class Constrained(Problem):
 
     def sync(self, solution: ArrayLike) -> float:
         """The share of variables where no step up or down improves the objective at no constraint's cost."""
-        x, rows = self.checked(solution).astype(np.float64), self.constraints
+        whole = self.checked(solution)
+        x = whole.astype(np.float64)
         slopes = self.linear.astype(np.float64) + self.products @ x
         rounding = _ROUNDING * (np.abs(self.linear.astype(np.float64)) + abs(self.products) @ np.abs(x))
-        sides, (low, high) = rows.matrix @ x, rows.limits
-        low, high = np.minimum(low, sides)[rows.rows], np.maximum(high, sides)[rows.rows]
         improvable = np.zeros(self.n, dtype=bool)
         for step in self.stride, -self.stride:
             change = step * (slopes + self.products.diagonal() * step / 2)
-            moved = sides[rows.rows] + rows.matrix.data * step[rows.columns]
-            harmless = np.bincount(rows.columns, (moved < low) | (moved > high), self.n) == 0
             inside = (self.lower <= x + step) & (x + step <= self.upper)
-            improvable |= harmless & inside & ((change if self.maximize else -change) > rounding)
+            gains = inside & ((change if self.maximize else -change) > rounding)
+            improvable |= gains & ~self.constraints.worsened_by(whole, step * gains)
         return 1 - float(improvable.mean()) if self.n else 1.0
 
     def encode(self, solution: ArrayLike) -> Spins:
@@ -191,9 +202,3 @@ def listed(labels: Sequence[Hashable], most: int = 5) -> str:
     """The first few labels, for a message."""
     more = f" and {len(labels) - most:,} more" if len(labels) > most else ""
     return ", ".join(map(repr, labels[:most])) + more
-
-
-def _widened(values: Array, factor: int) -> Array:
-    """As Python integers, if multiples of them could overflow."""
-    overflows = values.dtype.kind == "i" and int(np.abs(values).max(initial=0)) * factor >= 2**63
-    return values.astype(object) if overflows else values

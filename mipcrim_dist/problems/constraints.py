@@ -1,4 +1,4 @@
-"""Labelled linear constraints: which ones a solution breaks, and the bounds that they imply."""
+"""Labelled linear constraints, and the one rule that says whether a solution keeps them."""
 
 import math
 from collections import Counter
@@ -7,145 +7,109 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy import sparse
 
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Array, Floats, Number, as_numbers
+from mipcrim_dist.problems.arrays import Array, Floats, Number
+from mipcrim_dist.problems.given import as_limits, as_matrix
+from mipcrim_dist.problems.integers import by_row, narrowed, product, quotients, row_sums
+from mipcrim_dist.problems.rationals import Rationals
 
-# Decimals are not exact in binary, so 0.1 + 0.2 ≤ 0.3 needs this share of the constraint's largest number.
-TOLERANCE = 1e-9
-# Bounds that tighten each other by one unit a round could go on for as long as they are wide.
-_MOST_TIGHTENINGS = 10
-
-
-def matrix_entries(matrix: Any, what: str) -> tuple[Array, Array, Array, tuple[int, int]]:
-    """The rows, columns and values of the non-zeros, row by row, and the shape."""
-    given = sparse.csr_array(matrix, copy=True) if sparse.issparse(matrix) else as_numbers(matrix, what)
-    if given.ndim != 2:
-        raise InputError(f"{what} must be a matrix, got shape {given.shape}")
-    if isinstance(given, np.ndarray):
-        rows, columns = np.nonzero(given)
-        return rows, columns, given[rows, columns], (given.shape[0], given.shape[1])
-    given.sum_duplicates()
-    given.eliminate_zeros()
-    rows, columns = (index.astype(np.int64) for index in given.tocoo().coords)
-    return rows, columns, as_numbers(given.data, what), given.shape
-
-
-def as_limits(limits: ArrayLike | None, count: int, missing: float, what: str) -> Array:
-    """One limit for all or one each, as Python numbers, which compare exactly. None is `missing`."""
-    given = np.array(limits, dtype=object)
-    if given.shape not in ((), (count,)):
-        raise InputError(f"{what} must be one number or {count}, got shape {given.shape}")
-    given = np.atleast_1d(given)
-    finite = np.not_equal(given, None) & (given != missing)  # type: ignore[call-overload]
-    given[finite], given[~finite] = as_numbers(given[finite], what).tolist(), missing
-    return np.broadcast_to(given, count)
+# In mean coefficients. It keeps a violation positive and finite as a float.
+_LEAST_VIOLATION, _MOST_VIOLATION = 1e-300, 10**100
 
 
 class Constraints:
-    """at_least ≤ matrix · x ≤ at_most, row by row. A row of whole coefficients is checked exactly."""
+    """at_least ≤ matrix · x ≤ at_most, row by row, judged in whole numbers.
+
+    Each row is multiplied by its scale, which gives whole `coefficients` and limits `low` and `high`. Where a
+    coefficient is a rounded float, the left side may miss a limit by that float's error times its variable.
+    """
 
     def __init__(
-        self,
-        n: int,
-        matrix: Any,
-        at_least: ArrayLike | None,
-        at_most: ArrayLike | None,
-        labels: Sequence[Hashable] | None,
+        self, n: int, matrix: Any, at_least: Any, at_most: Any, labels: Sequence[Hashable] | None
     ) -> None:
-        matrix = np.empty((0, n)) if matrix is None else matrix
-        self.rows, self.columns, self.values, (count, width) = matrix_entries(matrix, "the constraints")
+        entries = as_matrix(np.empty((0, n)) if matrix is None else matrix, "the constraints")
+        self.rows, self.columns, given, self.values, (count, width) = entries
         if width != n:
             raise InputError(f"the constraints must have one column per variable, got {width} for {n}")
         if count and at_least is None and at_most is None:
             raise InputError("the constraints need at_least, at_most or both")
-        self.at_least = as_limits(at_least, count, -math.inf, "at_least")
-        self.at_most = as_limits(at_most, count, math.inf, "at_most")
+        self.has_low, self._least, self.at_least = as_limits(at_least, count, -math.inf, "at_least")
+        self.has_high, self._most, self.at_most = as_limits(at_most, count, math.inf, "at_most")
         self.labels: Sequence[Hashable] = range(count) if labels is None else tuple(labels)
         if len(self.labels) != count:
             raise InputError(f"there must be one label per constraint, got {len(self.labels)} for {count}")
         if len(set(self.labels)) != count:
             repeated = Counter(self.labels).most_common(1)[0][0]
             raise InputError(f"the labels of constraints must differ, but {repeated!r} is repeated")
-        self.matrix = sparse.csr_array(
-            (self.values.astype(np.float64), (self.rows, self.columns)), shape=(count, n)
-        )
-        self.whole = np.bincount(self.rows, self.matrix.data % 1 != 0, count) == 0
+        self.starts = np.searchsorted(self.rows, np.arange(count + 1))
+        exact, self.scales = Rationals.of(given), np.ones(count, np.int64)
+        if (exact.denominators != 1).any():
+            self.scales = narrowed(by_row(np.lcm, exact.denominators.astype(object), self.starts, 1))
+        self.coefficients, self.errors = exact.times(self.scales[self.rows])
+        least, most = self._least, self._most
+        self.low = -narrowed(product(least.errors - least.numerators, self.scales) // least.denominators)
+        self.high = narrowed(product(most.numerators + most.errors, self.scales) // most.denominators)
 
     def __len__(self) -> int:
         return len(self.labels)
 
-    @cached_property
-    def limits(self) -> tuple[Floats, Floats]:
-        """The least and the most that each left side may be, tolerance included."""
-        low, high = self.at_least.astype(np.float64), self.at_most.astype(np.float64)
-        largest = np.maximum(*(np.abs(np.nan_to_num(side, posinf=0, neginf=0)) for side in (low, high)))
-        np.maximum.at(largest, self.rows, np.abs(self.matrix.data))
-        room = TOLERANCE * largest
-        return np.where(self.whole, np.ceil(low), low - room), np.where(
-            self.whole, np.floor(high), high + room
-        )
+    def sides(self, x: Array) -> Array:
+        return self._weighted(self.coefficients, x)
+
+    def room(self, x: Array) -> Array:
+        """How far the errors of rounded coefficients may have moved each left side."""
+        return self._weighted(self.errors, np.abs(x))
+
+    def _weighted(self, numbers: Array, x: Array) -> Array:
+        used = np.flatnonzero((x != 0)[self.columns])
+        return row_sums(product(numbers[used], x[self.columns[used]]), used.searchsorted(self.starts))
+
+    def holds(self, sides: Array, room: Array) -> Array:
+        """Whether each row is kept. The rows are the last axis."""
+        low, high = self.low - room, self.high + room
+        return np.asarray((~self.has_low | (sides >= low)) & (~self.has_high | (sides <= high)))
+
+    def excess(self, sides: Array, room: Array) -> Array:
+        """By how much each row is broken, and 0 where it holds."""
+        below, above = (self.low - room - sides) * self.has_low, (sides - room - self.high) * self.has_high
+        return np.asarray(np.maximum(np.maximum(below, above), 0))
+
+    def infeasibility(self, excess: Array) -> Floats:
+        """The sum of the violations, each over its row's mean coefficient. It is 0 only if all are."""
+        lengths, sizes = self._lengths_and_sizes
+        if excess.dtype == object:
+            excess = np.minimum(excess, sizes.astype(object) * _MOST_VIOLATION)
+        total = quotients(excess, sizes) @ lengths
+        return np.where((excess != 0).any(axis=-1), np.maximum(total, _LEAST_VIOLATION), 0.0)
 
     @cached_property
-    def units(self) -> Floats:
-        """One over each row's mean coefficient, which puts violations on one scale."""
-        lengths, sizes = np.diff(self.matrix.indptr), abs(self.matrix).sum(axis=1)
-        return np.asarray(np.divide(lengths, sizes, np.ones(len(self)), where=sizes > 0))
+    def _lengths_and_sizes(self) -> tuple[Array, Array]:
+        sizes = row_sums(np.abs(self.coefficients), self.starts)
+        return np.maximum(np.diff(self.starts), 1), np.maximum(sizes, 1)
 
-    def excess(self, solution: Array) -> Floats:
-        """By how much each constraint is broken; 0 where it holds."""
-        low, high = self.limits
-        sides = self.matrix @ solution.astype(np.float64)
-        excess: Floats = np.maximum(np.maximum(low - sides, sides - high), 0)
-        rounded = abs(self.matrix) @ np.abs(solution.astype(np.float64)) >= EXACT_IN_FLOAT64
-        for row in np.flatnonzero(rounded & self.whole).tolist():
-            excess[row] = self._beyond(row, solution)
-        return excess
+    def worsened_by(self, x: Array, steps: Array) -> Array:
+        """For each variable, whether its step alone would break a row, or break it further."""
+        sides, room, moved = self.sides(x), self.room(x), np.flatnonzero((steps != 0)[self.columns])
+        rows, columns, coefficients = self.rows[moved], self.columns[moved], self.coefficients[moved]
+        rises = (coefficients > 0) == (steps[columns] > 0)
+        spare = np.where(rises, (self.high + room - sides)[rows], (sides + room - self.low)[rows])
+        change = product(np.abs(coefficients) - self.errors[moved], np.abs(steps)[columns])
+        harmful = np.where(rises, self.has_high[rows], self.has_low[rows]) & (change > spare)
+        return np.asarray(np.bincount(columns[harmful], minlength=len(x)) > 0)
 
-    def violations(self, solution: Array) -> dict[Hashable, Number]:
+    def violations(self, x: Array) -> dict[Hashable, Number]:
         """The label of each broken constraint, and how far its left side lies beyond the limit."""
+        sides, room = self.sides(x), self.room(x)
+        broken = np.flatnonzero(~self.holds(sides, room))
+        below = (self.has_low & (sides + room < self.low))[broken]
+        left = Rationals(sides[broken], self.scales[broken], 0 * broken)
+        pairs = zip(self._least, self._most, strict=True)
+        limits = (np.where(below, least[broken], most[broken]) for least, most in pairs)
+        gaps, denominators, _ = left.minus(Rationals(*limits))
         return {
-            self.labels[row]: self._beyond(row, solution)
-            for row in np.flatnonzero(self.excess(solution)).tolist()
+            self.labels[row]: gap / denominator if gap % denominator else gap // denominator
+            for row, gap, denominator in zip(
+                broken.tolist(), np.abs(gaps).tolist(), denominators.tolist(), strict=True
+            )
         }
-
-    def _beyond(self, row: int, solution: Array) -> Number:
-        own = slice(*self.matrix.indptr[row : row + 2])
-        terms = zip(self.values[own].tolist(), solution[self.columns[own]].tolist(), strict=True)
-        side = sum(int(a) * x for a, x in terms) if self.whole[row] else math.fsum(a * x for a, x in terms)
-        beyond: Number = max(self.at_least[row] - side, side - self.at_most[row], 0)
-        return int(beyond) if beyond % 1 == 0 else beyond
-
-    def implied_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """Bounds on the integers that every feasible solution keeps. Binary variables stay as they are."""
-        wide = upper - lower > 1
-        tightenings = 0
-        while wide.any() and tightenings < _MOST_TIGHTENINGS:
-            least, most = self._implied_once(lower, upper)
-            # Where no value is left, any one will do: the search then reports the constraint as broken.
-            least = np.where(wide, np.clip(least, lower, upper), lower)
-            most = np.where(wide, np.clip(most, least, upper), upper)
-            if np.array_equal(least, lower) and np.array_equal(most, upper):
-                break
-            tightenings += np.isinf([least, most]).sum() == np.isinf([lower, upper]).sum()
-            lower, upper = least, most
-        return lower, upper
-
-    def _implied_once(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        least, most = np.full(len(lower), -np.inf), np.full(len(lower), np.inf)
-        rows, columns = self.rows, self.columns
-        for a, limit in (self.matrix.data, self.limits[1]), (-self.matrix.data, -self.limits[0]):
-            # Each term may take what is left of the limit once all others are as small as they can be.
-            smallest = a * np.where(a > 0, lower[columns], upper[columns])
-            endless = np.isinf(smallest)
-            smallest[endless] = 0
-            known = np.bincount(rows, endless, len(self))[rows] == endless
-            left = limit[rows] - np.bincount(rows, smallest, len(self))[rows] + smallest
-            size = np.abs(limit) + np.bincount(rows, np.abs(smallest), len(self))
-            rounding = np.where(self.whole & (size < EXACT_IN_FLOAT64), 0, TOLERANCE * size)
-            bound = (left + rounding[rows]) / a
-            np.minimum.at(most, columns[known & (a > 0)], np.floor(bound[known & (a > 0)]))
-            np.maximum.at(least, columns[known & (a < 0)], np.ceil(bound[known & (a < 0)]))
-        return least, most

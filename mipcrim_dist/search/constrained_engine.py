@@ -88,12 +88,12 @@ class ConstrainedEngine(Engine):
     def _prepare(self, budget: Budget) -> None:
         problem, answer, began = self._problem, self.answer, clock.now()
         if self._enumerates:
-            self._consider(problem.encode(proofs.enumerate_best(problem)), "enumeration")
+            self._consider(problem.encode(proofs.enumerate_best(problem)[0]), "enumeration")
             answer.parts.spend("enumeration", Cost(clock.now() - began))
             answer.proven = True
             return
         model: Any = MoveModel.of(problem)
-        slack = sum(len(each.variables) for each in model.slacks)
+        slack = len(model.slack.variables)
         self._structure = model.layout.summary() | {"slack": slack, "weighted": len(model.terms.low)}
         reduced = clock.now()
         spins = cpu_backend.settled(model, np.full(model.n, -1, np.int8), budget.seconds_left)

@@ -5,14 +5,14 @@ import pytest
 from scipy import sparse
 
 from mipcrim_dist import Constrained, InputError
-from tests.constrained import every_solution, optimum, random_problem
+from tests.constrained import every_solution, left_sides, optimum, random_problem
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_objective_feasibility_and_energy_agree_with_enumeration(seed):
     problem = random_problem(4 * seed)
     solutions = every_solution(problem)[:: 1 + len(every_solution(problem)) // 150]
-    sides = solutions @ problem.constraints.matrix.toarray().T
+    sides = left_sides(problem, solutions)
     rows = problem.constraints
     holds = (sides >= rows.at_least - 1e-9) & (sides <= rows.at_most + 1e-9)
     for solution, kept in zip(solutions, holds, strict=True):

@@ -13,6 +13,7 @@ from mipcrim_dist.formats.reading import Reading
 from mipcrim_dist.formats.storage import check_unpacked_size
 from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64
 from mipcrim_dist.problems.constrained import Constrained, listed
+from mipcrim_dist.problems.rationals import Difference
 
 CQM_SIGNATURE = b"DIMODCQM"
 # dimod gives an integer this bound if its user gave it none.
@@ -61,7 +62,8 @@ def from_cqm(model: Any, reading: Reading, order: Sequence[Hashable] | None = No
         linear[place[label]] = bias
     products = ((place[u], place[v], bias) for u, v, bias in objective.iter_quadratic())
     terms = ((k, place[v], bias) for k, row in enumerate(rows) for v, bias in row.lhs.iter_linear())
-    limits = np.array([row.rhs - row.lhs.offset for row in rows], dtype=np.float64)
+    limits = np.array([row.rhs for row in rows], dtype=np.float64)
+    constants = np.array([row.lhs.offset for row in rows], dtype=np.float64)
     senses = np.array([row.sense.value for row in rows], dtype=str)
     lower, upper = (
         np.array([bound(label) for label in place]) for bound in (model.lower_bound, model.upper_bound)
@@ -69,8 +71,8 @@ def from_cqm(model: Any, reading: Reading, order: Sequence[Hashable] | None = No
     return Constrained(
         linear,
         _matrix(terms, len(rows), n),
-        np.where(senses == "<=", -np.inf, limits),
-        np.where(senses == ">=", np.inf, limits),
+        Difference(np.where(senses == "<=", -np.inf, limits), constants),
+        Difference(np.where(senses == ">=", np.inf, limits), constants),
         quadratic=_matrix(products, n, n),
         lower=np.where(lower <= -_NO_BOUND, -np.inf, lower),
         upper=np.where(upper >= _NO_BOUND, np.inf, upper),

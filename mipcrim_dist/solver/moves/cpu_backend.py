@@ -101,7 +101,9 @@ def settled(model: MoveModel, spins: Spins, in_time: Callable[[], object] = lamb
 def warm_up() -> None:
     """Compile the kernels, or load them from Numba's cache. All models have the same types."""
     backend = MoveBackend(MoveModel.of(Constrained([1, 1], quadratic=[[0, 1], [0, 0]])))
-    backend.start(MoveRecipe().parameters(1.0, 1), 1, 0, None).advance(0, 1)
+    state = backend.start(MoveRecipe().parameters(1.0, 1), 1, 0, None)
+    state.advance(0, 1)
+    state.best_spins()
 
 
 def _mend(terms: Terms, x: Floats, rng: np.random.Generator) -> None:

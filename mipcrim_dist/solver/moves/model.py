@@ -1,6 +1,6 @@
 """A problem as the moves see it: steps counted from 0, no slack, and variables in the kernels' order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import ClassVar
@@ -9,12 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from mipcrim_dist.problems import Constrained, Ising, Margin
-from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Array, Floats, Spins
+from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.problems.binary_code import BinaryCode
 from mipcrim_dist.solver.moves.arrays import FREE, IN_GRID, Lists, Part, Terms
 from mipcrim_dist.solver.moves.layout import Layout, lay_out
 from mipcrim_dist.solver.moves.parts import parts_of, whole_of
 from mipcrim_dist.solver.moves.products import split_products
+from mipcrim_dist.solver.moves.rows import rows_in_steps
 from mipcrim_dist.solver.moves.slack import Slack, widest_slack
 
 
@@ -34,7 +35,7 @@ class MoveModel:
     matrix: sparse.csr_array
     low: Floats
     high: Floats
-    slacks: tuple[Slack, ...] = ()
+    slack: Slack = field(default_factory=Slack.none)
 
     form: ClassVar[str] = "constrained"
     offset: ClassVar[int] = 0
@@ -46,25 +47,22 @@ class MoveModel:
         stride = np.where(span > 0, problem.stride, 0).astype(np.float64)
         linear = sign * stride * (problem.linear.astype(np.float64) + problem.products @ problem.least)
         products = _scaled(problem.products, sign * stride, stride)
-        matrix, low, high, whole = _rows_in_steps(problem, stride)
+        matrix, low, high, whole = rows_in_steps(problem)
         layout, kept = _counting_rows(matrix, low, high, span)
         model = cls(problem, linear, products, span, layout, matrix[~kept], low[~kept], high[~kept])
-        return replace(model, slacks=model._find_slacks(whole[~kept]))
+        return replace(model, slack=model._find_slack(whole[~kept]))
 
-    def _find_slacks(self, whole: Array) -> tuple[Slack, ...]:
+    def _find_slack(self, whole: Array) -> Slack:
         matrix = self.matrix
         alone = (np.bincount(matrix.indices, minlength=len(self.span)) == 1) & ~np.diff(
             self.products.indptr
         ).astype(bool)
         alone[self._laid_out[self._laid_out >= 0]] = False
-        found = []
-        for row in np.flatnonzero(whole & (abs(matrix) @ alone > 0)).tolist():
-            own = np.arange(*matrix.indptr[row : row + 2])
-            own = own[alone[matrix.indices[own]]]
-            at = matrix.indices[own]
-            equality = self.low[row] == self.high[row]
-            found.append(widest_slack(row, at, matrix.data[own], self.span[at], self.linear[at], equality))
-        return tuple(slack for slack in found if slack is not None)
+        rows = _row_of(matrix).astype(np.int64)
+        own = alone[matrix.indices] & whole[rows]
+        at, coefficients = matrix.indices[own].astype(np.int64), matrix.data[own]
+        candidates = Slack(rows[own], at, coefficients, self.span[at], self.linear[at] / coefficients)
+        return widest_slack(candidates, self.low == self.high)
 
     @cached_property
     def _laid_out(self) -> Array:
@@ -77,8 +75,7 @@ class MoveModel:
         """The variable that each of the kernels' stands for, or −1."""
         is_free = self.span > 0
         is_free[self._laid_out[self._laid_out >= 0]] = False
-        for slack in self.slacks:
-            is_free[slack.variables] = False
+        is_free[self.slack.variables] = False
         free = np.flatnonzero(is_free)
         # Variables of one constraint become neighbours, so that their products form dense stretches.
         first_row = np.full(len(self.span), len(self.low))
@@ -100,7 +97,8 @@ class MoveModel:
         source, zero = self.source, np.full((1, self.n), -1, np.int8)
         if isinstance(source, Ising):
             return float(source.energies(zero)[0] - source.offset)
-        priced = sum(slack.price * self.low[slack.row] for slack in self.slacks if slack.price)
+        prices = self.slack.price(len(self.low))
+        priced = prices[prices != 0] @ self.low[prices != 0]
         return float(source.objective(source.least) * (-1 if source.maximize else 1) + priced)
 
     def searched(self, spins: Array) -> Floats:
@@ -112,11 +110,7 @@ class MoveModel:
         steps = np.zeros(len(self.span) + 1)
         steps[self.order] = searched
         sides = self.matrix @ steps[:-1]
-        for slack in self.slacks:
-            wanted = np.clip(
-                0, self.low[slack.row] - sides[slack.row], self.high[slack.row] - sides[slack.row]
-            )
-            steps[slack.variables] = slack.values(wanted)
+        steps[self.slack.variables] = self.slack.values(np.clip(0, self.low - sides, self.high - sides))
         return self._code.spins(steps[:-1])
 
     @cached_property
@@ -132,12 +126,9 @@ class MoveModel:
         order, (grids, groups) = self.order, (self.layout.grids, self.layout.groups)
         real = np.flatnonzero(order >= 0)
         pick = sparse.csr_array((np.ones(len(real)), (order[real], real)), (len(self.span), len(order)))
-        low, high, prices = self.low.copy(), self.high.copy(), np.zeros(len(self.low))
-        for slack in self.slacks:
-            low[slack.row] -= slack.most
-            high[slack.row] -= slack.least
-            prices[slack.row] = slack.price
-        linear = (self.linear - prices @ self.matrix) @ pick
+        count = len(self.low)
+        low, high = self.low - self.slack.most(count), self.high - self.slack.least(count)
+        linear = (self.linear - self.slack.price(count) @ self.matrix) @ pick
         span = np.append(self.span, 1)[order]
         rows = sparse.csr_array(self.matrix @ pick)
         can_break = (rows.minimum(0) @ span < low) | (rows.maximum(0) @ span > high)
@@ -184,22 +175,6 @@ def _scaled(matrix: sparse.csr_array, by_row: Floats, by_column: Floats) -> spar
     scaled.data *= by_row[_row_of(matrix)] * by_column[matrix.indices]
     scaled.eliminate_zeros()
     return scaled
-
-
-def _rows_in_steps(problem: Constrained, stride: Floats) -> tuple[sparse.csr_array, Floats, Floats, Array]:
-    """The constraints on the steps, each whole row divided by its common divisor; and which are whole."""
-    given = problem.constraints
-    matrix = _scaled(given.matrix, np.ones(len(given)), stride)
-    low, high = (limit - given.matrix @ problem.least for limit in given.limits)
-    whole = given.whole & (abs(matrix) @ problem.span < EXACT_IN_FLOAT64)
-    row_of, divisors = _row_of(matrix), np.zeros(len(given), np.int64)
-    np.gcd.at(divisors, row_of, np.where(whole[row_of], matrix.data, 1).astype(np.int64))
-    divisors = np.maximum(divisors, 1)
-    least, most = np.ceil(low / divisors), np.floor(high / divisors)
-    # A row that no multiple of its divisor meets stays as it is, so that the nearest miss is found.
-    whole &= least <= most
-    matrix.data /= np.where(whole, divisors, 1)[row_of]
-    return matrix, np.where(whole, least, low), np.where(whole, most, high), whole
 
 
 def _counting_rows(matrix: sparse.csr_array, low: Floats, high: Floats, span: Floats) -> tuple[Layout, Array]:
