@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from itertools import islice
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
@@ -15,6 +16,8 @@ from mipcrim_dist.tracking import redact
 
 Key = tuple[str, ...]
 _MOST_MISTAKES_LISTED = 20
+# How deep a valid config nests, as in parameters.length.choices[0].
+_LEVELS = 4
 
 
 def _not_boolean(value: object) -> object:
@@ -32,6 +35,15 @@ def _search_seconds(value: object) -> object:
     if value is True or value == "auto":
         return None
     return 0 if value is False or value == "off" else value
+
+
+def _without_numpy(value: Any, levels: int = _LEVELS) -> Any:
+    """NumPy's numbers as Python's own. Its narrow integers overflow, and pydantic takes them for floats."""
+    if levels and isinstance(value, Mapping):
+        return {key: _without_numpy(item, levels - 1) for key, item in value.items()}
+    if levels and isinstance(value, list | tuple):
+        return [_without_numpy(item, levels - 1) for item in value]
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 _NUMBER = BeforeValidator(_not_boolean)
@@ -146,7 +158,7 @@ _SECTIONS: dict[Key, type[_Section]] = {
 def validated(settings: Mapping[str, Any], places: Mapping[Key, str]) -> SweepConfig:
     """The config, or an error that lists each mistake. `places` says where in a file a key was written."""
     try:
-        return SweepConfig.model_validate(settings)
+        return SweepConfig.model_validate(_without_numpy(settings))
     except ValidationError as error:
         # A value that fits no member of a union gets an error from each; the last is the most general.
         by_key = {_key(details): details for details in error.errors()}

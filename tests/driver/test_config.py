@@ -149,3 +149,13 @@ def test_the_manual_lists_every_key():
     keys += [f"cluster.{key}" for key in ClusterConfig.model_fields]
     keys += [f"tracking.{key}" for key in TrackingConfig.model_fields]
     assert [key for key in keys if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("narrow", [np.int8, np.uint8, np.int16, np.uint64])
+def test_numpy_integers_give_the_config_that_pythons_own_give(narrow):
+    def config(whole):
+        counts = dict.fromkeys(("trials", "seed", "replicas", "steps", "confirm", "target"), whole(120))
+        axes = {"length": {"choices": [whole(100), whole(127)]}, "steps": {"low": whole(1), "high": whole(9)}}
+        return repr(load_config(None, {**counts, "parameters": axes, "cluster": {"workers": whole(100)}}))
+
+    assert config(narrow) == config(int)
