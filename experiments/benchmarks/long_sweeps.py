@@ -1,4 +1,4 @@
-"""Long sweeps of the G-set graphs on which a record may still fall, with each cut counted a second time."""
+"""Long sweeps of hard G-set graphs, with each cut counted a second time."""
 
 import argparse
 import csv
