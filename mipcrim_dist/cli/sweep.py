@@ -139,7 +139,12 @@ def _winner(result: "SweepResult") -> str:
 
 
 def _summary(plan: "Plan", result: "SweepResult") -> dict[str, object]:
+    from mipcrim_dist.tracking import SweepReader
+    from mipcrim_dist.tracking.outcome import lack_of_answer
+
     facts: dict[str, object] = {}
+    if not result.feasible:
+        facts["no answer"] = lack_of_answer(SweepReader(result.out, warn=False))
     if len(result.results) == 1:
         details = result.best.details
         facts |= output.facts_of(plan.problems[0], result.best.to_dict())
@@ -150,9 +155,9 @@ def _summary(plan: "Plan", result: "SweepResult") -> dict[str, object]:
         }[details["stage"]]
     else:
         for index, (problem, best) in enumerate(zip(plan.problems, result.results, strict=True)):
-            facts[f"instance {index}"] = (
-                f"{best.details['instance']}: {problem.objective_name} {output.shown(best.objective)}"
-            )
+            found = f"{problem.objective_name} {output.shown(best.objective)}"
+            found = found if best.feasible else f"no feasible solution; the nearest has {found}"
+            facts[f"instance {index}"] = f"{best.details['instance']}: {found}"
     facts["trials"] = f"{result.trials} ({result.pruned} pruned, {result.failed} failed)"
     facts["winner"] = _winner(result)
     facts["seconds"] = f"{result.seconds:.1f}"

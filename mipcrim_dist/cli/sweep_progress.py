@@ -42,7 +42,9 @@ def _figures(status: Status, objective_name: str) -> str:
     parts = [f"{status.done:.0f}/{round(status.total, 1):g} s"] if status.unit == "s" else []
     if status.unit not in ("s", ""):
         parts.append(f"{status.done}/{status.total} {status.unit}")
-    if status.best is not None:
+    if not status.feasible:
+        parts.append("no feasible solution yet")
+    elif status.best is not None:
         parts.append(f"best {objective_name} {shown(status.best)}")
     if status.unit:
         parts.append(f"{status.actors} actor{'s' * (status.actors != 1)}")

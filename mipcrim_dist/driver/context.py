@@ -32,6 +32,7 @@ class Status:
     unit: str
     best: Number | None
     actors: int
+    feasible: bool = True  # of the solution with that objective
 
 
 @dataclass(eq=False)
@@ -74,7 +75,8 @@ class Context:
     def show(self, stage: str, done: float, total: float, unit: str) -> None:
         if self.observer is not None:
             best = self.folder.best(0)
-            self.observer(Status(stage, done, total, unit, best.objective if best else None, self.actors))
+            objective, feasible = (best.objective, not best.infeasibility) if best else (None, True)
+            self.observer(Status(stage, done, total, unit, objective, self.actors, feasible))
 
     def work(
         self,

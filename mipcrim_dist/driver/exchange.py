@@ -116,7 +116,7 @@ class Exchange:
             spins, energy, infeasibility = report.spins[0], float(report.energies[0]), reported
             result = Result.of(self._problem, spins, seconds)
             objective, sync = result.objective, result.sync
-            self._stage.improve(report.found_by, objective, best.objective)
+            self._stage.improve(report.found_by, objective, None if best.infeasibility else best.objective)
             self._trials.save_stages()
         self._context.folder.record_search(
             SearchPoint(

@@ -36,9 +36,15 @@ class SweepResult:
         """The best solution of the first, and usually the only, instance."""
         return self.results[0]
 
+    @property
+    def feasible(self) -> bool:
+        """Whether every instance's best solution keeps its constraints."""
+        return all(result.feasible for result in self.results)
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         plain = {name: str(value) if isinstance(value, Path) else value for name, value in vars(self).items()}
         del plain["results"]
         results = [result.to_dict() for result in self.results]
+        plain = {"feasible": self.feasible, **plain}
         return plain | {"best": results[0]} | ({"results": results} if len(results) > 1 else {})

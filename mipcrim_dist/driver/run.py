@@ -15,6 +15,7 @@ from mipcrim_dist.driver.context import Context, Status
 from mipcrim_dist.driver.exchange import Exchange
 from mipcrim_dist.driver.parameter_trials import ParameterTrials
 from mipcrim_dist.driver.plan import Plan, make_plan
+from mipcrim_dist.driver.recount import require_true_record
 from mipcrim_dist.driver.result import SweepResult
 from mipcrim_dist.driver.strategy_trials import StrategyTrials
 from mipcrim_dist.driver.trials import Trials, Winner
@@ -25,6 +26,7 @@ from mipcrim_dist.problems import Result
 from mipcrim_dist.search.strategy_file import write_strategy
 from mipcrim_dist.solver import write_recipe
 from mipcrim_dist.tracking import SweepFolder, Tracker
+from mipcrim_dist.tracking.outcome import lack_of_answer
 from mipcrim_dist.tuning import SearchSpace
 
 logger = logging.getLogger(__name__)
@@ -59,6 +61,7 @@ def run_sweep(
 ) -> SweepResult:
     """Run or resume a plan. Fault tests and the driver's benchmark bring their own kind of worker."""
     began, tracking = time.perf_counter(), plan.config.tracking
+    require_true_record(plan)
     with (
         Interrupts() as interrupts,
         SweepFolder.open(plan.out, plan.info) as folder,
@@ -184,6 +187,8 @@ def _finish_tracking(context: Context) -> bool:
 
 def _warn(context: Context, trials: Trials, finished: bool, synced: bool) -> None:
     plan = context.plan
+    if lack := lack_of_answer(context.folder):
+        logger.warning(lack)
     if trials.collapsed:
         logger.log(
             logging.INFO if trials.collapsed < trials.states.total() / 2 else logging.WARNING,

@@ -29,7 +29,7 @@ class StageRecord:
                 self._part(name)[key] += times * spent[key]
 
     def improve(self, found_by: str, objective: Number, before: Number | None) -> None:
-        """The first answer gains nothing."""
+        """`before` is the best feasible objective so far. Until there is one, an answer gains nothing."""
         self.found_by = found_by
         self._part(found_by)["gain"] += 0.0 if before is None else as_float(abs(objective - before))
 

@@ -99,8 +99,12 @@ class StrategyTrials(Trials):
 
     @property
     def _settled(self) -> bool:
-        """An answer that few trials reach is a hard one, which a longer search may well better."""
-        return self._at_best >= max(_SETTLED_AFTER, _SETTLED_SHARE * self._since_best)
+        """An answer that few trials reach is a hard one, which a longer search may well better.
+
+        An infeasible one is no answer yet, however many trials end at it.
+        """
+        feasible = not any(infeasibility for _, infeasibility in self._bests.values())
+        return feasible and self._at_best >= max(_SETTLED_AFTER, _SETTLED_SHARE * self._since_best)
 
     def _strategy(self, number: int) -> Strategy:
         if number == DEFAULT:
@@ -113,6 +117,8 @@ class StrategyTrials(Trials):
             return None
         own, on_variants = self._scores(fresh)
         best, clear = challenger(own, on_variants, DEFAULT)
+        # Speed does not make up for ending infeasible more often.
+        clear = clear and _infeasible_runs(fresh[best]) <= _infeasible_runs(fresh[DEFAULT])
         leads = [b - a for a, b in zip(on_variants[best], on_variants[DEFAULT], strict=True)]
         ours, theirs = ([run.evaluations[0] for run in fresh[number]] for number in (best, DEFAULT))
         sign = 1 if self._plan.problems[0].maximize else -1
@@ -177,7 +183,7 @@ class StrategyTrials(Trials):
     def _prepared(self, ticket: Ticket, seed: int) -> tuple[Ticket, StrategyTask, float]:
         calibration, folder = self._calibration, self._context.folder
         bests = map(folder.best, range(len(calibration.scales)))
-        goals = [best.energy if best else None for best in bests]
+        goals = [best.energy if best and not best.infeasibility else None for best in bests]
         task = task_of(ticket, seed, calibration, goals)
         if ticket.stage == "confirmation":
             task = replace(task, with_variants=folder.recall("variants"))
@@ -194,7 +200,9 @@ class StrategyTrials(Trials):
         if trial.score is None:
             return
         self._since_best += trial.state == "complete"
-        self._at_best += all(each.objective == self._bests[each.instance] for each in trial.evaluations)
+        self._at_best += all(
+            (each.objective, each.infeasibility) == self._bests[each.instance] for each in trial.evaluations
+        )
         if trial.stage == "tuning":
             self._tried[trial.number] = _Tried(trial.sample, trial.score, trial.evaluations[0].parameters)
             self._tuner.credit(trial.number, trial.extra["found_by"])
@@ -207,6 +215,10 @@ def task_of(ticket: Ticket, seed: int, calibration: Calibration, goals: list[flo
     default = (ticket.number if ticket.stage == "tuning" else ticket.confirms) == DEFAULT
     strategy, rivals = None if default else strategy_of(ticket.point), default or ticket.stage != "tuning"
     return StrategyTask(strategy, rivals, seed, calibration.cost, calibration.scales, goals)
+
+
+def _infeasible_runs(runs: list[Trial]) -> int:
+    return sum(bool(each.infeasibility) for run in runs for each in run.evaluations)
 
 
 def _calibration(context: Context) -> Calibration:

@@ -50,8 +50,7 @@ class Trials(ABC):
         self.stages |= {note["stage"]: StageRecord(**note) for note in searches}
         self._numbers: set[int] = set()
         self._confirmations: dict[tuple[int | None, int], Trial] = {}
-        self._infeasibilities: dict[int, float] = {}
-        self._bests: dict[int, Number] = {}
+        self._bests: dict[int, tuple[Number, float]] = {}  # each instance's objective and infeasibility
         self._finders: dict[int, str] = {}
         self._next_confirmation = self._given_up_in_a_row = 0
         self._full_trial_seconds = 0.0
@@ -203,17 +202,17 @@ class Trials(ABC):
             self._confirmations[trial.confirms, trial.seed] = trial
             self._next_confirmation = max(self._next_confirmation, trial.number + 1)
         for each in trial.evaluations:
-            index, best = each.instance, self._bests.get(each.instance)
+            index, (best, broken) = each.instance, self._bests.get(each.instance, (None, 0.0))
             self.markets[index].take(each.spins[None], each.energies.min(keepdims=True))
             improves = self._plan.info.instances[index].improves(
-                each.objective, best, each.infeasibility, self._infeasibilities.get(index, 0.0)
+                each.objective, best, each.infeasibility, broken
             )
             if improves:
-                self._bests[index], self._infeasibilities[index] = each.objective, each.infeasibility
+                self._bests[index] = each.objective, each.infeasibility
             # The first release recorded no parts.
             if "parts" in trial.extra:
                 stage.spend(trial.extra["parts"][index])
                 if improves:
                     self._finders[index] = trial.extra["found_by"][index]
                 if improves and index == 0:
-                    stage.improve(self._finders[index], each.objective, best)
+                    stage.improve(self._finders[index], each.objective, None if broken else best)

@@ -4,7 +4,7 @@ The notes are "verdict" and "stages", with the fields below. A folder may have n
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
@@ -26,6 +26,8 @@ class Verdict:
     hits: tuple[int, int] = (0, 0)  # how often each reached the sweep's best objective, at equal cost
     variants: bool = False  # the choice also went by runs on variants of the instance
     on_variants: tuple[int, int] = (0, 0)  # on how many of them the finalist was ahead, and out of how many
+    # If any rerun was infeasible, the objectives do not compare and are left out. This says it in words.
+    feasible_reruns: str = ""
 
     @property
     def wins_only_on_variants(self) -> bool:
@@ -57,7 +59,7 @@ def verdict_of(sweep: SweepReader) -> Verdict | None:
     # A resume that was stopped early can name another winner, of which the earlier verdict says nothing.
     if not note or (sweep.ended and sweep.ended.winner not in (None, note["winner"])):
         return None
-    return Verdict(
+    verdict = Verdict(
         winner=note["winner"],
         default_kept=bool(note.get("default_kept")),
         strategy=cells(note.get("strategy") or {}),
@@ -69,16 +71,36 @@ def verdict_of(sweep: SweepReader) -> Verdict | None:
         on_variants=(int(note.get("variants_ahead", 0)), int(note.get("variants_run", 0))),
         hits=(int(note.get("tuned_hits", 0)), int(note.get("default_hits", 0))),
     )
+    # The note does not name the finalist that lost to the default.
+    reruns = {
+        trial: runs
+        for trial, runs in sorted(sweep.feasible_reruns.items())
+        if verdict.default_kept or trial in (0, verdict.winner)
+    }
+    if all(map(all, reruns.values())):
+        return verdict
+    counts = (
+        f"{sum(runs)} of {len(runs)} for {f'trial {trial}' if trial else 'the default'}"
+        for trial, runs in reruns.items()
+    )
+    return replace(verdict, tuned=[], default=[], gain=None, error=None, feasible_reruns=", ".join(counts))
 
 
 def stages_of(sweep: SweepReader) -> list[StageRecord]:
+    # Earlier releases also counted a step from one infeasible solution to another as a gain.
+    gains = 0 not in unanswered(sweep)
     return [
         StageRecord(
             name=note["stage"],
             strategy=_in_words(note.get("strategy")),
             seconds=_finite(note.get("seconds")),
             parts=[
-                Part(name, _finite(part.get("seconds")), _finite(part.get("gain")), part.get("calls"))
+                Part(
+                    name,
+                    _finite(part.get("seconds")),
+                    _finite(part.get("gain")) if gains else None,
+                    part.get("calls"),
+                )
                 for name, part in (note.get("parts") or {}).items()
                 if any(part.values())
             ],
@@ -95,11 +117,36 @@ def winner_of(sweep: SweepReader) -> int | None:
     return sweep.ended.winner if sweep.ended else None
 
 
+def unanswered(sweep: SweepReader) -> list[int]:
+    """The instances whose best solution breaks a constraint."""
+    bests = map(sweep.best, range(len(sweep.info.instances)))
+    return [best.instance for best in bests if best and best.infeasibility]
+
+
+def lack_of_answer(sweep: SweepReader) -> str:
+    """What a sweep must say first if it has no feasible solution. Otherwise nothing."""
+    lacking, total = len(unanswered(sweep)), len(sweep.info.instances)
+    where = f" for {lacking} of the {total} instances" if total > 1 else ""
+    return f"No feasible solution was found{where}." if lacking else ""
+
+
 def headline(sweep: SweepReader) -> str:
-    """What won and by how much, in a sentence or two that hold no text of the user's."""
+    """Whether there is an answer, what won and by how much, in sentences that hold no text of the user's."""
+    return f"{lack_of_answer(sweep)} {_what_won(sweep)}".lstrip()
+
+
+def _what_won(sweep: SweepReader) -> str:
     verdict, winner = verdict_of(sweep), winner_of(sweep)
     if winner is None:
         return "No winner has been chosen yet."
+    if verdict and verdict.feasible_reruns:
+        choice = (
+            f"The default strategy (trial {winner}) stays: no finalist was clearly better."
+            if verdict.default_kept
+            else f"Trial {winner} beats the default strategy."
+        )
+        reason = f"not all reruns were feasible: {verdict.feasible_reruns}"
+        return f"{choice} Objectives are not compared, as {reason}."
     if verdict is None or verdict.gain is None or not (verdict.tuned and verdict.default):
         if verdict and verdict.default_kept:
             return (

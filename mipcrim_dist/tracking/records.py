@@ -53,6 +53,10 @@ class InstanceInfo:
     maximize: bool
     best_known: int | float | None = None
 
+    @property
+    def has_constraints(self) -> bool:
+        return self.kind == "constrained"
+
     def improves(
         self, objective: float, incumbent: float | None, infeasibility: float = 0.0, than: float = 0.0
     ) -> bool:
@@ -133,6 +137,13 @@ class Evaluation:
     def infeasibility(self) -> float:
         """How badly its solution breaks the problem's constraints, if there are any."""
         return self.metrics.get("infeasibility", 0.0)
+
+    @property
+    def feasible_replicas(self) -> Numbers:
+        """Under constraints, a feasible replica's energy is ± its objective, and any other's is higher."""
+        if "feasible" not in self.metrics or self.objectives is None:
+            return np.full(len(self.energies), not self.infeasibility)
+        return self.energies <= np.abs(self.objectives)
 
     def statistics(self) -> dict[str, float]:
         """The figures over replicas, under the names that MLflow and the trials table share."""

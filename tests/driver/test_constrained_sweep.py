@@ -1,10 +1,21 @@
 """Sweeps of problems with constraints, with actors that take turns in this process."""
 
+from dataclasses import fields
+
 import numpy as np
+import pytest
 
 from experiments.benchmarks.in_process import simulated_sweep
-from mipcrim_dist import Constrained
-from mipcrim_dist.tracking import InstanceInfo
+from mipcrim_dist import Constrained, InputError
+from mipcrim_dist.cli.sweep import _summary
+from mipcrim_dist.cli.sweep_progress import _figures
+from mipcrim_dist.driver import SweepResult
+from mipcrim_dist.driver.config_file import load_config
+from mipcrim_dist.driver.context import Status
+from mipcrim_dist.driver.plan import make_plan
+from mipcrim_dist.driver.run import run_sweep
+from mipcrim_dist.problems import Result
+from mipcrim_dist.tracking import InstanceInfo, SearchPoint, SweepFolder
 
 SETTINGS = {"trials": 6, "time_limit": 1, "confirm": 1, "confirm_seeds": 2, "search": 0.1}
 
@@ -33,3 +44,44 @@ def test_a_feasible_trial_beats_an_infeasible_one_with_a_better_objective():
     info = InstanceInfo(name="a", source="", kind="constrained", fingerprint="", n=1, maximize=False)
     assert info.improves(9, 1, infeasibility=0, than=2)
     assert not info.improves(1, 9, infeasibility=2, than=0)
+
+
+def test_an_infeasible_answer_has_not_settled_and_leaves_the_time_to_the_search(tmp_path):
+    problem = Constrained(np.ones(40), np.ones((2, 40)), [None, 6], [5, None])
+    sweep, trials = simulated_sweep(problem, tmp_path, 1, time_limit=2)
+    assert sweep.count("tuning") > 4 and not trials._settled and not sweep.recall("variants")
+    assert {trial.evaluations[0].metrics["hits"] for trial in sweep.trials()} == {0}
+    assert {part["gain"] for stage in sweep.recall("stages") for part in stage["parts"].values()} == {0}
+
+
+def plan_of(problems, out):
+    return make_plan(load_config(None, {"out": out}), problems)
+
+
+def test_the_commands_summary_and_progress_say_first_that_nothing_is_feasible(tmp_path):
+    problems = [Constrained([1, 2], [[1, 1]], at_least=least) for least in (2, 3)]
+    plan, ones = plan_of(problems, tmp_path), np.ones(2, dtype=np.int8)
+    with SweepFolder.open(tmp_path, plan.info) as folder:
+        for index in range(2):
+            point = {"instance": index, "infeasibility": index, "objective": 3, "energy": 3.0}
+            folder.record_search(SearchPoint(seconds=1, spins=ones, **point))
+    results = tuple(Result.of(problem, ones, 0, instance="model") for problem in problems)
+    given = {"results": results, "out": tmp_path, "seconds": 1, "default_kept": True}
+    result = SweepResult(**{each.name: None for each in fields(SweepResult)} | given)
+    assert list(_summary(plan, result).values())[:3] == [
+        "No feasible solution was found for 1 of the 2 instances.",
+        "model: objective 3",
+        "model: no feasible solution; the nearest has objective 3",
+    ]
+    assert next(iter(result.to_dict().items())) == ("feasible", False)
+    assert _figures(Status("saving", 0, 0, "", 3, 1, False), "objective") == "no feasible solution yet"
+
+
+def test_a_best_that_was_wrongly_recorded_as_feasible_is_not_built_on(tmp_path):
+    plan = plan_of([Constrained([1, 2], [[1, 1]], at_most=1, maximize=True)], tmp_path)
+    with SweepFolder.open(tmp_path, plan.info) as folder:
+        folder.record_search(SearchPoint(seconds=1, objective=3, energy=-3, spins=np.ones(2, dtype=np.int8)))
+    before = (tmp_path / "journal.jsonl").read_bytes()
+    with pytest.raises(InputError, match=r"wrongly recorded .* as feasible"):
+        run_sweep(plan)
+    assert (tmp_path / "journal.jsonl").read_bytes() == before

@@ -1,6 +1,6 @@
 """Reads a sweep folder. It takes no lock, so a running sweep can be read too."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
@@ -40,6 +40,8 @@ class SweepReader:
         self.openings: list[Opened] = []
         self.ended: Ended | None = None
         self.counts: Counter[tuple[str, str]] = Counter()  # trials by stage and state
+        # For each trial that was confirmed, whether each of its reruns was feasible on the first instance.
+        self.feasible_reruns: defaultdict[int, list[bool]] = defaultdict(list)
         self._recorded: set[Key] = set()
         self._pending: dict[Key, Ask] = {}
         self._best: dict[int, Best] = {}
@@ -77,7 +79,7 @@ class SweepReader:
         return list(self._pending.values())
 
     def best(self, instance: int = 0) -> Best | None:
-        """The best solution of any stage, by exact objective."""
+        """The best solution of any stage: feasible first, then by exact objective."""
         return self._best.get(instance)
 
     def search_history(self, instance: int = 0) -> list[SearchPoint]:
@@ -120,6 +122,8 @@ class SweepReader:
         self._recorded.add(trial.key)
         self._pending.pop(trial.key, None)
         self.counts[trial.stage, trial.state] += 1
+        if trial.confirms is not None and trial.evaluations:
+            self.feasible_reruns[trial.confirms].append(not trial.evaluations[0].infeasibility)
         for each in trial.evaluations:
             replica = np.argmin(each.energies)
             self._offer(each, each.spins, each.energies[replica], each.syncs[replica], trial)

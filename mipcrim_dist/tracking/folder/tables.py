@@ -12,14 +12,14 @@ import pyarrow.parquet as pq
 
 from mipcrim_dist.tracking.folder.files import saving
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.records import Best, Evaluation, Numbers, SweepInfo, Trial, as_float, cells
+from mipcrim_dist.tracking.records import Best, Evaluation, SearchPoint, SweepInfo, Trial, as_float, cells
 
 SCHEMA_VERSION = 1
 CORE_PARAMETERS = ("alpha", "beta", "lambda", "gamma", "tau", "sigma")
 _ROW_GROUP_BYTES = 16 << 20
 _TEXT, _INTEGER, _REAL, _TIME = pa.string(), pa.int64(), pa.float64(), pa.timestamp("ms", tz="UTC")
 _KEY = {"stage": _TEXT, "trial": _INTEGER, "instance": _TEXT}
-_OBJECTIVE = {"objective": _REAL, "objective_exact": _TEXT}
+_OBJECTIVE = {"feasible": pa.bool_(), "objective": _REAL, "objective_exact": _TEXT}
 _COLUMNS = {
     "trials": {
         "sweep": _TEXT,
@@ -41,6 +41,7 @@ _COLUMNS = {
     "replicas": {
         **_KEY,
         "replica": _INTEGER,
+        "feasible": pa.bool_(),
         **dict.fromkeys(("objective", "energy", "sync", "raw_energy", "raw_sync"), _REAL),
     },
     "traces": {**_KEY, "step": _INTEGER, "energy_best": _REAL, "energy_mean": _REAL},
@@ -115,6 +116,7 @@ class _TableFile:
 def _replicas(evaluation: Evaluation) -> dict[str, Any]:
     return {
         "replica": np.arange(len(evaluation.energies)),
+        "feasible": evaluation.feasible_replicas,
         "objective": evaluation.objectives,
         "energy": evaluation.energies,
         "sync": evaluation.syncs,
@@ -132,16 +134,20 @@ def _trace(evaluation: Evaluation) -> dict[str, Any]:
 
 
 def _spins(evaluation: Evaluation) -> dict[str, Any]:
-    return _solution(evaluation.spins, evaluation.objective, float(np.min(evaluation.energies)))
+    return _solution(evaluation, float(np.min(evaluation.energies)))
 
 
-def _solution(spins: Numbers, objective: float, energy: float) -> dict[str, Any]:
-    return {"spins": [spins], **_objective(objective), "energy": energy}
+def _solution(found: Evaluation | Best, energy: float) -> dict[str, Any]:
+    return {"spins": [found.spins], **_objective(found), "energy": energy}
 
 
-def _objective(objective: float) -> dict[str, Any]:
-    # A partitioning objective can be an integer that no float holds.
-    return {"objective": as_float(objective), "objective_exact": str(objective)}
+def _objective(found: Evaluation | Best | SearchPoint) -> dict[str, Any]:
+    return {
+        "feasible": not found.infeasibility,
+        "objective": as_float(found.objective),
+        # A partitioning objective can be an integer that no float holds.
+        "objective_exact": str(found.objective),
+    }
 
 
 _DETAILS: dict[str, Callable[[Evaluation], dict[str, Any]]] = {
@@ -160,7 +166,7 @@ def _batches(name: str, info: SweepInfo, trial: Trial) -> list[pa.RecordBatch]:
 
 def _best_batch(info: SweepInfo, best: Best) -> pa.RecordBatch:
     key = _key(info, best.stage, best.trial, best.instance)
-    return _batch("spins", _solution(best.spins, best.objective, best.energy) | key)
+    return _batch("spins", _solution(best, best.energy) | key)
 
 
 def _key(info: SweepInfo, stage: str, trial: int | None, instance: int) -> dict[str, Any]:
@@ -198,7 +204,7 @@ def _evaluation_row(info: SweepInfo, evaluation: Evaluation) -> dict[str, Any]:
     return {
         "instance": info.label(evaluation.instance),
         **evaluation.statistics(),
-        **_objective(evaluation.objective),
+        **_objective(evaluation),
         **{
             name if name in CORE_PARAMETERS else f"param_{name}": value
             for name, value in cells(evaluation.parameters).items()
@@ -215,7 +221,7 @@ def _search_rows(sweep: SweepReader) -> Iterator[dict[str, Any]]:
     for instance in range(len(sweep.info.instances)):
         for point in sweep.search_history(instance):
             row = {"instance": sweep.info.label(instance), "seconds": point.seconds, "worker": point.worker}
-            yield row | _objective(point.objective) | {"energy": point.energy}
+            yield row | _objective(point) | {"energy": point.energy}
 
 
 def _with_free_columns(rows: Sequence[dict[str, Any]], schema: pa.Schema) -> pa.Table:

@@ -9,8 +9,18 @@ from typing import Any, NamedTuple
 
 from mipcrim_dist.tracking.folder.manifest import Manifest, dotted
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.outcome import stages_of, verdict_of
-from mipcrim_dist.tracking.records import Evaluation, Key, SweepInfo, Trial, as_float, cells, spread
+from mipcrim_dist.tracking.outcome import stages_of, unanswered, verdict_of
+from mipcrim_dist.tracking.records import (
+    Best,
+    Evaluation,
+    InstanceInfo,
+    Key,
+    SweepInfo,
+    Trial,
+    as_float,
+    cells,
+    spread,
+)
 
 SOLVER = "mipcrim"
 PARENT_TAG = "mlflow.parentRunId"
@@ -82,7 +92,9 @@ def trial_contents(manifest: Manifest, trial: Trial) -> Contents:
         contents.metrics.append(Point("score", trial.score, trial.finished))
     if trial.evaluations:
         first = trial.evaluations[0]
-        contents.tags |= first.place()
+        contents.tags |= first.place() | _feasible_tag(
+            info, not any(each.infeasibility for each in trial.evaluations)
+        )
         contents.params |= cells(first.parameters) | {"seed": first.seed, "replicas": len(first.energies)}
         for evaluation in trial.evaluations:
             _add_evaluation(contents, info, trial, evaluation)
@@ -116,16 +128,23 @@ def summary_points(sweep: SweepReader, at: float) -> Iterator[Point]:
         yield Point(f"trials_{state}", sweep.counts["tuning", state], at)
     for index, instance in enumerate(sweep.info.instances):
         if best := sweep.best(index):
-            figures = {"objective": as_float(best.objective), "energy_best": best.energy, "sync": best.sync}
-            if (gap := instance.gap(best.objective)) is not None:
-                figures["gap_percent"] = gap
-            for name, value in figures.items():
-                yield from instance_points(sweep.info, index, Point(name, value, at))
-            last = Point("best_so_far", figures["objective"], at, sweep.count("tuning") + 1)
-            yield from instance_points(sweep.info, index, last)
+            for name, value in _best_figures(instance, best):
+                step = sweep.count("tuning") + 1 if name == "best_so_far" else 0
+                yield from instance_points(sweep.info, index, Point(name, value, at, step))
     for name, figure in _outcome_figures(sweep):
         if figure is not None:
             yield Point(name, figure, at)
+
+
+def _best_figures(instance: InstanceInfo, best: Best) -> Iterator[tuple[str, float]]:
+    if instance.has_constraints:
+        yield from (("feasible", float(not best.infeasibility)), ("infeasibility", best.infeasibility))
+    yield from (("energy_best", best.energy), ("sync", best.sync))
+    # In a list of runs, an infeasible objective would outrank the true ones.
+    if not best.infeasibility:
+        yield from ((name, as_float(best.objective)) for name in ("objective", "best_so_far"))
+        if (gap := instance.gap(best.objective)) is not None:
+            yield "gap_percent", gap
 
 
 def _outcome_figures(sweep: SweepReader) -> Iterator[tuple[str, float | None]]:
@@ -145,11 +164,15 @@ def _outcome_figures(sweep: SweepReader) -> Iterator[tuple[str, float | None]]:
 
 def ending(sweep: SweepReader) -> tuple[str, dict[str, Any]]:
     """The parent's last status and tags. A sweep with no recorded end was killed."""
-    end = sweep.ended
+    end, tags = sweep.ended, _feasible_tag(sweep.info, not unanswered(sweep)) if sweep.best() else {}
     if end is None:
-        return "KILLED", {"state": "stopped"}
-    tags = {"state": end.status, "winner": end.winner, "reason": end.reason or None}
+        return "KILLED", tags | {"state": "stopped"}
+    tags |= {"state": end.status, "winner": end.winner, "reason": end.reason or None}
     return _STATUSES[end.status], {name: value for name, value in tags.items() if value is not None}
+
+
+def _feasible_tag(info: SweepInfo, feasible: bool) -> dict[str, Any]:
+    return {"feasible": str(feasible).lower()} if any(each.has_constraints for each in info.instances) else {}
 
 
 def _sweep_tags(manifest: Manifest) -> dict[str, Any]:

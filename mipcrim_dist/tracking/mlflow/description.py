@@ -33,7 +33,12 @@ def description(sweep: SweepReader, winning: Mapping[str, Any], links: Mapping[s
 
 def _bests(sweep: SweepReader) -> Iterable[str]:
     for index, instance in enumerate(sweep.info.instances[:_MOST_INSTANCES]):
-        if best := sweep.best(index):
+        if (best := sweep.best(index)) and best.infeasibility:
+            nearest = (
+                f"The nearest to feasible has the objective {best.objective}, and is from {origin(best)}."
+            )
+            yield f"- On {_text(instance.name)}: **no feasible solution**. {nearest}"
+        elif best:
             known = "" if instance.best_known is None else f" (best known: {instance.best_known})"
             yield f"- Best on {_text(instance.name)}: **{best.objective}**{known}, found in {origin(best)}."
 

@@ -153,7 +153,7 @@ class Mirror:
 
     def _unsent_trials(self) -> Iterator[Trial]:
         for entry in self._entries.read():
-            if isinstance(entry, SearchPoint):
+            if isinstance(entry, SearchPoint) and not entry.infeasibility:
                 point = Point(
                     "search_objective", as_float(entry.objective), entry.at, round(entry.seconds * 1000)
                 )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.outcome import headline, stages_of, verdict_of, winner_of
+from mipcrim_dist.tracking.outcome import headline, lack_of_answer, stages_of, verdict_of, winner_of
 from mipcrim_dist.tracking.records import Evaluation, Numbers, Trial, cells
 
 FEWEST_FOR_IMPORTANCE = 12
@@ -34,6 +34,7 @@ class Overview:
         scored = (each for each in self.tuning if each.state == "complete" and each.score is not None)
         self.ranked = sorted(scored, key=lambda each: each.score or 0.0)
         self.verdict, self.stages, self.headline = verdict_of(sweep), stages_of(sweep), headline(sweep)
+        self.lack_of_answer = lack_of_answer(sweep)
         self.spans, self.busy = self._actor_use()
 
     @property

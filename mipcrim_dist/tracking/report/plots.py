@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from mipcrim_dist.tracking.records import Evaluation, InstanceInfo, Numbers, as_float
+from mipcrim_dist.tracking.records import Evaluation, InstanceInfo, Numbers, SearchPoint, as_float
 from mipcrim_dist.tracking.report.drawing import (
     BLUE,
     GREEN,
@@ -80,7 +80,7 @@ def _tuned_against_default(overview: Overview) -> Figure | None:
 
 
 def _best_so_far(overview: Overview) -> Figure | None:
-    if overview.sweep.best() is None:
+    if all(best is None or best.infeasibility for best in map(overview.sweep.best, _shown(overview))):
         return None
     searched = any(overview.sweep.search_history(index) for index in _shown(overview))
     figure, grid = new_figure(len(_shown(overview)), 1 + searched)
@@ -92,22 +92,22 @@ def _best_so_far(overview: Overview) -> Figure | None:
         for state, colour in _STATE_COLOURS.items():
             if (chosen := states == state).any():
                 axes.plot(counts[chosen], objectives[chosen], ".", color=colour, alpha=0.6, label=state)
-        infeasible = [each.infeasibility > 0 for _, each in overview.evaluations(index)]
         axes.step(
-            counts,
-            _running_best(instance, np.where(infeasible, np.nan, objectives)),
-            where="post",
-            color=ORANGE,
-            label="best so far",
+            counts, _running_best(instance, objectives), where="post", color=ORANGE, label="best so far"
         )
         mark_best_known(axes, instance)
-        hidden = zoom(axes, instance, objectives)
+        infeasible = int(np.isnan(objectives).sum())
+        hidden = zoom(axes, instance, objectives[~np.isnan(objectives)])
+        left_out = [f"{hidden} poor ones are off the scale"] if hidden else []
+        left_out += [f"{infeasible} infeasible ones are left out"] if infeasible else []
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set(
             title=f"Tuning on {short(instance.name)}",
-            xlabel="trials finished" + (f" ({hidden} poor ones are off the scale)" if hidden else ""),
+            xlabel="trials finished" + "".join(f"\n({note})" for note in left_out),
             ylabel=objective_label(instance),
         )
+        if infeasible == len(objectives) > 0:
+            explain(axes, "No trial found a feasible solution")
         if searched:
             _search(row[1], overview, index)
     figure.legend(*grid[0][0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -119,9 +119,10 @@ def _search(axes: Axes, overview: Overview, index: int) -> None:
     if not history:
         explain(axes, "No search on this instance")
         return
-    bests = _running_best(
-        instance, np.array([np.nan if each.infeasibility else as_float(each.objective) for each in history])
-    )
+    if history[-1].infeasibility:
+        explain(axes, "The search found no feasible solution")
+        return
+    bests = _running_best(instance, _if_feasible(history))
     axes.step(
         [each.seconds for each in history], bests, ".-", where="post", color=ORANGE, label="best so far"
     )
@@ -270,7 +271,7 @@ def _comparison(entries: Sequence[tuple[str, Overview, int]]) -> Figure:
         curves.append(bests)
     for axes in (by_trials, by_work):
         mark_best_known(axes, instance)
-        zoom(axes, instance, objectives, keep=[each[-1] for each in curves if len(each)])
+        zoom(axes, instance, objectives, keep=[each[-1] for each in curves if np.isfinite(each).any()])
     by_trials.xaxis.set_major_locator(MaxNLocator(integer=True))
     by_trials.set(
         title=f"Best so far on {short(instance.name)}",
@@ -278,13 +279,21 @@ def _comparison(entries: Sequence[tuple[str, Overview, int]]) -> Figure:
         ylabel=objective_label(instance),
     )
     by_work.set_xlabel("actor-seconds of tuning")
+    if np.isnan(objectives).all() and len(objectives):
+        for axes in (by_trials, by_work):
+            explain(axes, "No trial found a feasible solution")
     labels = [f" {short(label)}" for label, _, _ in entries]  # a legend drops a label that starts with "_"
     figure.legend(lines, labels, loc="outside lower center", ncols=3)
     return figure
 
 
 def _objectives(overview: Overview, index: int) -> Numbers:
-    return np.array([as_float(each.objective) for _, each in overview.evaluations(index)])
+    return _if_feasible([each for _, each in overview.evaluations(index)])
+
+
+def _if_feasible(found: Sequence[Evaluation | SearchPoint]) -> Numbers:
+    """The objectives, with NaN, which is not drawn, for those of infeasible solutions."""
+    return np.array([np.nan if each.infeasibility else as_float(each.objective) for each in found])
 
 
 def _running_best(instance: InstanceInfo, objectives: Numbers) -> Numbers:
