@@ -78,13 +78,13 @@ class MipcrimSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[name-def
         """
         self.remove_unknown_kwargs(**others)
         began = clock.now()
-        seed = secrets.randbits(32) if seed is None else seed
-        sweeps = 1000 if num_sweeps is None else num_sweeps
-        for name, value, least in ("seed", seed, 0), ("num_sweeps", sweeps, 0), ("threads", threads, 1):
-            require_count(name, value, least)
+        seed = secrets.randbits(32) if seed is None else require_count("seed", seed, 0)
+        sweeps = 1000 if num_sweeps is None else require_count("num_sweeps", num_sweeps, 0)
+        num_reads = None if num_reads is None else require_count("num_reads", num_reads)
+        threads = require_count("threads", threads)
         seconds = math.inf if time_limit is None else time_limit
         if seconds != math.inf:
-            require_number("time_limit", seconds, "a number of seconds above 0", 0)
+            seconds = require_number("time_limit", seconds, "a number of seconds above 0", 0)
         problem = as_problem(bqm)
         spins = self._starts(bqm, problem, initial_states, initial_states_generator, num_reads, seed)
         labels, score = list(problem.labels), _scorer(problem)
@@ -114,7 +114,7 @@ class MipcrimSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[name-def
 
         Args:
             time_limit: Seconds for all reads together; 10 by default.
-            num_reads: How many independent searches share that time.
+            num_reads: How many independent searches share that time. If it is too short, fewer come back.
             seed: Fixes every random choice.
             threads: How many threads to use.
             others: Ignored with a warning, as dimod asks.
@@ -136,8 +136,8 @@ class MipcrimSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[name-def
     ) -> Spins:
         if initial_states is None and generator == "random":
             # dimod would score every random state, which takes seconds on a dense model.
-            require_count("num_reads", num_reads := 1 if num_reads is None else num_reads)
-            return 2 * np.random.default_rng(seed).integers(2, size=(num_reads, problem.n), dtype=np.int8) - 1
+            shape = num_reads or 1, problem.n
+            return 2 * np.random.default_rng(seed).integers(2, size=shape, dtype=np.int8) - 1
         states = self.parse_initial_states(
             bqm, initial_states, generator, num_reads, seed % 2**32
         ).initial_states

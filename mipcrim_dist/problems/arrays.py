@@ -17,6 +17,8 @@ Spins: TypeAlias = NDArray[np.int8]
 Number: TypeAlias = int | float
 
 EXACT_IN_FLOAT64 = 2**53
+# A float that is a decimal of no more digits stands for that decimal.
+SHORT_DECIMAL_DIGITS = 12
 # Squares and sums of numbers up to this size are still finite in float64.
 _LARGEST = 1e150
 
@@ -35,7 +37,10 @@ def as_array(values: Any, what: str) -> Array:
 
 
 def as_numbers(values: ArrayLike, what: str) -> Array:
-    """Finite numbers as int64 if all are whole, as Python integers past that range, or else as float64."""
+    """Finite numbers as int64 if all are whole, as Python integers past that range, or else as float64.
+
+    Where that would round an integer, it stays one of Python's, among Python's floats.
+    """
     array = as_array(values, what)
     if array.dtype.kind in "Ou":
         array = _narrow(array, what)
@@ -69,9 +74,17 @@ def _narrow(array: Array, what: str) -> Array:
     if not all(isinstance(item, Integral) for item in items):
         if any(abs(item) > _LARGEST for item in items):
             raise InputError(f"{what} must be finite and at most {_LARGEST:g} in size")
-        return np.array(items, dtype=np.float64).reshape(array.shape)
+        mixed = [int(item) if _outgrows_floats(item) else float(item) for item in items]
+        kind = object if any(isinstance(item, int) for item in mixed) else np.float64
+        return np.array(mixed, dtype=kind).reshape(array.shape)
     fits = all(abs(item) < 2**63 for item in items)
     return np.array([int(item) for item in items], dtype=np.int64 if fits else object).reshape(array.shape)
+
+
+def _outgrows_floats(item: Any) -> bool:
+    """Whether it is an integer that would come back from float64 as another. 10³⁰ comes back."""
+    large = isinstance(item, Integral) and abs(int(item)) > EXACT_IN_FLOAT64
+    return large and Decimal(f"{float(item):.{SHORT_DECIMAL_DIGITS}g}") != int(item)
 
 
 def _from_decimal(value: Decimal) -> Any:
@@ -119,5 +132,6 @@ def exact_sum(values: Array) -> Number:
     if values.dtype.kind == "f":
         return math.fsum(values.ravel()) if values.size < 10_000 else float(values.sum())
     if values.dtype.kind == "O" or int(largest_size(values)) * values.size >= 2**63:
-        return int(sum(values.ravel().tolist()))
+        total: Number = sum(values.ravel().tolist())
+        return total
     return int(values.sum())

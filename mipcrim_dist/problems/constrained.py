@@ -24,7 +24,7 @@ from mipcrim_dist.problems.binary_code import BinaryCode
 from mipcrim_dist.problems.constraints import Constraints
 from mipcrim_dist.problems.given import as_bounds, as_matrix, one_each
 from mipcrim_dist.problems.implied_bounds import implied_bounds
-from mipcrim_dist.problems.polynomial import MOST_EXACT_FLOATS, Polynomial, Terms
+from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
 from mipcrim_dist.problems.problem import Ising, Problem
 
 # Two such bounds are still a whole number of steps apart in float64.
@@ -76,7 +76,7 @@ class Constrained(Problem):
         if shape != (n, n):
             raise InputError(f"the quadratic terms must be a {n} × {n} matrix, got shape {shape}")
         self.offset = as_number(offset, "the offset")
-        self._terms = Terms(as_array([offset], "the offset"), linear, self.rows, self.columns, given)
+        self.terms = Terms(as_array([offset], "the offset"), linear, self.rows, self.columns, given)
         self.constraints = Constraints(n, matrix, at_least, at_most, constraint_labels)
         is_spin = one_each(spin, n, 0, "spin")[0]
         self.lower = np.where(is_spin, -1, as_bounds(lower, n, -math.inf, "lower"))
@@ -143,17 +143,8 @@ class Constrained(Problem):
         linear = np.abs(self.linear.astype(np.float64)) @ self.sizes
         return float(1 + abs(self.offset) + linear + self.sizes @ (abs(self.products) @ self.sizes))
 
-    @cached_property
-    def polynomial(self) -> Polynomial:
-        return Polynomial.of(self._terms)
-
-    @property
-    def cost(self) -> Polynomial:
-        return -self.polynomial if self.maximize else self.polynomial
-
     def _objective(self, solution: Array) -> Number:
-        floats = sum(len(terms) for terms in (self.linear, self.values) if terms.dtype.kind == "f")
-        if floats <= MOST_EXACT_FLOATS:
+        if suits_exact_sums(self.linear, self.values):
             return self.polynomial.value(solution)
         x = solution.astype(np.float64)
         return float(self.offset + self.linear.astype(np.float64) @ x + x @ (self.products @ x) / 2)

@@ -8,7 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins, as_numbers, exact_sum
+from mipcrim_dist.problems.arrays import Array, Floats, as_numbers
+from mipcrim_dist.problems.given import as_matrix
+from mipcrim_dist.problems.rationals import Triplets
 
 # From this share of non-zero entries a matrix product beats the sparse kernel.
 _DENSE_FROM = 0.25
@@ -70,7 +72,10 @@ def checked(matrix: Any) -> tuple[Couplings, tuple[Array, Array, Array] | None]:
         return matrix, None
     if isinstance(matrix, Mapping) and not sparse.issparse(matrix):
         raise InputError('the couplings must be a matrix; for a mapping of pairs, use load(J, kind="ising")')
-    if sparse.issparse(matrix):
+    if isinstance(matrix, Triplets):
+        rows, columns, _, values, shape = as_matrix(matrix, "the couplings")
+        given = sparse.coo_array((values.astype(np.float64), (rows, columns)), shape)
+    elif sparse.issparse(matrix):
         given = sparse.coo_array(matrix)
         values = as_numbers(given.data, "the couplings")
     else:
@@ -126,7 +131,7 @@ def row_squares(couplings: Couplings) -> Floats:
     return np.asarray((couplings * couplings).sum(axis=1), dtype=np.float64)
 
 
-def exact_pair_sum(entries: tuple[Array, Array, Array], spins: Spins) -> Number:
-    """Σ value · s_row · s_column over the entries."""
-    rows, columns, values = entries
-    return exact_sum(values * (spins[rows] * spins[columns]))
+def upper_entries(matrix: Any) -> tuple[Array, Array, Array]:
+    """The rows, columns and values of the non-zeros above the diagonal."""
+    upper = sparse.triu(sparse.coo_array(matrix))
+    return upper.row, upper.col, upper.data

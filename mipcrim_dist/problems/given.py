@@ -1,7 +1,6 @@
 """Matrices and limits as a user gave them, checked but not rounded."""
 
 import math
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,8 +58,8 @@ def _merged(matrix: Triplets, what: str) -> tuple[Array, Array, Array]:
     first = (np.diff(rows, prepend=-1) != 0) | (np.diff(columns, prepend=-1) != 0)
     if (shared := ~first | ~np.append(first[1:], True)).any():
         as_numbers(given, what)
-        exact, given = Rationals.of(given[shared]), given.astype(object)
-        given[shared] = list(map(Fraction, exact.numerators.tolist(), exact.denominators.tolist()))
+        given = given.astype(object)
+        given[shared] = Rationals.of(given[shared]).fractions()
         given = np.add.reduceat(given, np.flatnonzero(first))
     return rows[first], columns[first], given
 

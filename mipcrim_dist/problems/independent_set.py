@@ -53,7 +53,7 @@ class IndependentSet(Problem):
         return np.flatnonzero(solution[self.heads] & solution[self.tails])
 
     def _reduce(self) -> Ising:
-        return penalised(self, PENALTY)
+        return penalised(self, PENALTY).ising
 
     def _objective(self, solution: Spins) -> Number:
         if (conflicts := self._conflicts(solution)).size:
@@ -65,8 +65,8 @@ class IndependentSet(Problem):
         return self.heads, self.tails
 
 
-def penalised(graph: IndependentSet, penalty: float) -> Ising:
+def penalised(graph: IndependentSet, penalty: float) -> Qubo:
     """The model in which a chosen vertex gains 1, and an edge between two of them costs `penalty`."""
     vertices = np.arange(graph.n)
     values = np.concatenate([np.full(graph.n, -1.0), np.full(len(graph.heads), penalty)])
-    return Qubo(graph.n, np.append(vertices, graph.heads), np.append(vertices, graph.tails), values).ising
+    return Qubo(graph.n, np.append(vertices, graph.heads), np.append(vertices, graph.tails), values)

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems import couplings as matrices
@@ -96,19 +95,17 @@ class IsingEnergy:
         shares: Floats = (spins * self.local_fields(spins) >= -self.tolerance).mean(axis=1)
         return shares
 
-    def _exact_energy(self, spins: Spins) -> Number:
+    def _energy_by_product(self, spins: Spins) -> Number:
         return self.offset - self._pair_sum(spins) - exact_sum(self._exact_fields * spins)
 
     def _pair_sum(self, spins: Spins) -> Number:
-        if self._big_entries is not None:
-            return matrices.exact_pair_sum(self._big_entries, spins)
         doubled = float(spins @ (self.couplings @ spins.astype(np.float64)))
         if not self._whole:
             return doubled / 2
         if self.row_weights.sum() < EXACT_IN_FLOAT64:
             return int(doubled) // 2
-        upper = sparse.triu(sparse.coo_array(self.couplings))
-        return matrices.exact_pair_sum((upper.row, upper.col, as_numbers(upper.data, "J")), spins)
+        rows, columns, values = matrices.upper_entries(self.couplings)
+        return exact_sum(as_numbers(values, "J") * (spins[rows] * spins[columns]))
 
     @cached_property
     def _whole(self) -> bool:

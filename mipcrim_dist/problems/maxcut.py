@@ -1,12 +1,16 @@
 """MAX-CUT, which is the Ising model with J = −W/2."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mipcrim_dist.problems.arrays import Array, Number, Spins, as_entries, exact_sum
 from mipcrim_dist.problems.couplings import from_edges
+from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
 from mipcrim_dist.problems.problem import Ising, Problem
+from mipcrim_dist.problems.rationals import reported
 
 
 class MaxCut(Problem):
@@ -42,7 +46,15 @@ class MaxCut(Problem):
         return Ising.reduced(from_edges(self.n, self.heads, self.tails, halves))
 
     def _objective(self, solution: Spins) -> Number:
-        return exact_sum(self.weights[solution[self.heads] != solution[self.tails]])
+        cut = solution[self.heads] != solution[self.tails]
+        if self.weights.dtype.kind == "i" or not suits_exact_sums(self.weights):
+            return exact_sum(self.weights[cut])
+        return reported(-int(exact_sum(self.polynomial.values[cut])), self.polynomial.denominator)
+
+    @cached_property
+    def terms(self) -> Terms:
+        """Twice the cut, less the total weight."""
+        return Terms(np.zeros(1, int), np.zeros(self.n, int), self.heads, self.tails, -self.weights)
 
     def _content(self) -> Sequence[Array]:
         return self.heads, self.tails, self.weights

@@ -13,6 +13,7 @@ from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems.arrays import Array, Number, Spins, as_numbers
 from mipcrim_dist.problems.couplings import RankOne
 from mipcrim_dist.problems.problem import Ising, Problem
+from mipcrim_dist.problems.rationals import Rationals, are_decimals, reported
 
 # Python prints integers of up to 4,300 digits, and a sum must print too.
 MOST_BITS = 13_000
@@ -35,14 +36,20 @@ class Partition(Problem):
         super().__init__(len(self.numbers), labels, maximize=False)
 
     @cached_property
+    def _whole(self) -> tuple[list[int], int]:
+        if self.numbers.dtype.kind == "f" and not are_decimals(self.numbers):
+            # Among long floats, one that happens to look like a decimal would spoil their binary grid.
+            ratios = [value.as_integer_ratio() for value in self.numbers.tolist()]
+            common = max(denominator for _, denominator in ratios)
+            return [numerator * (common // denominator) for numerator, denominator in ratios], common
+        exact = Rationals.of(self.numbers)
+        denominator = exact.common_denominator()
+        return exact.times(denominator)[0].tolist(), denominator
+
+    @property
     def integers(self) -> list[int]:
-        """The numbers exactly, as whole multiples of one unit. For floats that is a power of two."""
-        values = self.numbers.tolist()
-        if self.numbers.dtype.kind != "f":
-            return list(values)
-        ratios = [value.as_integer_ratio() for value in values]
-        common = max(denominator for _, denominator in ratios)
-        return [numerator * (common // denominator) for numerator, denominator in ratios]
+        """The numbers exactly, as whole multiples of one unit, such as cents."""
+        return self._whole[0]
 
     def imbalance(self, spins: Spins) -> int:
         """Side +1's sum less side −1's, in the units of `integers`."""
@@ -74,9 +81,7 @@ class Partition(Problem):
         return Ising.reduced(RankOne(np.array(values, dtype=np.float64)))
 
     def _objective(self, solution: Spins) -> Number:
-        if self.numbers.dtype.kind == "f":
-            return abs(math.fsum((self.numbers * solution).tolist()))
-        return abs(self.imbalance(solution))
+        return reported(abs(self.imbalance(solution)), self._whole[1])
 
     def _content(self) -> Sequence[Array]:
         return (self.numbers,)

@@ -9,8 +9,14 @@ from mipcrim_dist.problems.arrays import Array, Number, exact_sum
 from mipcrim_dist.problems.integers import product
 from mipcrim_dist.problems.rationals import Rationals, reported
 
-# With more terms than this, an objective over floats is added up in float64, which is far quicker.
-MOST_EXACT_FLOATS = 10_000
+# With more floats than this, an objective is added up in float64, which is far quicker.
+_MOST_EXACT_FLOATS = 4096
+
+
+def suits_exact_sums(*numbers: Array) -> bool:
+    """Whether an objective over these numbers is worth adding up as a `Polynomial`."""
+    kinds = {each.dtype.kind for each in numbers}
+    return "O" in kinds or sum(each.size for each in numbers if each.dtype.kind == "f") <= _MOST_EXACT_FLOATS
 
 
 class Terms(NamedTuple):
@@ -21,6 +27,10 @@ class Terms(NamedTuple):
     rows: Array
     columns: Array
     values: Array
+    binary: bool = False  # whether a spin's two values are x = 0 and 1, and not −1 and 1
+
+    def negated(self) -> "Terms":
+        return self._replace(offset=-self.offset, linear=-self.linear, values=-self.values)
 
 
 @dataclass(frozen=True, eq=False)

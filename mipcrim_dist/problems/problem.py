@@ -20,6 +20,14 @@ from mipcrim_dist.problems import couplings as matrices
 from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
 from mipcrim_dist.problems.couplings import Couplings, RankOne
 from mipcrim_dist.problems.ising import IsingEnergy
+from mipcrim_dist.problems.polynomial import Polynomial, Terms, suits_exact_sums
+from mipcrim_dist.problems.rationals import Rationals
+from mipcrim_dist.problems.spin_cost import SpinCost
+
+# In a sum of up to this many units, float64's rounding stays far below one unit.
+RESOLVED_BY_FLOATS = 2**44
+# The flips of a problem that takes more numbers than this to write down are judged in float64 alone.
+_MOST_NUMBERS_FOR_EXACT_FLIPS = 100_000
 
 
 class Problem(ABC):
@@ -59,13 +67,46 @@ class Problem(ABC):
         """The Ising model to minimise. It has one spin per variable, in the same order."""
         return self._reduce()
 
+    @cached_property
+    def terms(self) -> Terms:
+        """A quadratic function that ranks solutions as the objective does. A kind states it unrounded."""
+        return self.ising.terms.negated() if self.maximize else self.ising.terms
+
+    @cached_property
+    def polynomial(self) -> Polynomial:
+        return Polynomial.of(self.terms)
+
+    @property
+    def cost(self) -> Polynomial:
+        """What is to be minimised."""
+        return -self.polynomial if self.maximize else self.polynomial
+
+    @cached_property
+    def spin_cost(self) -> SpinCost:
+        """What `ising` is in float64, exactly."""
+        return SpinCost.of(self.cost, self.terms.binary)
+
+    @cached_property
+    def needs_exact_flips(self) -> bool:
+        """Whether `ising` may have lost a term beside larger ones, in a problem small enough to mend that."""
+        if (
+            sum(map(np.size, self._content())) > _MOST_NUMBERS_FOR_EXACT_FLIPS
+            or self.ising.form == "rank-one"
+        ):
+            return False
+        sizes = np.abs(np.append(self.terms.linear, self.terms.values).astype(np.float64))
+        return bool(sizes.sum() > RESOLVED_BY_FLOATS * sizes[sizes > 0].min(initial=1))
+
     def objective(self, solution: ArrayLike) -> Number:
-        """The value of a solution: exact for integer input, and in float64 otherwise."""
+        """The value of a solution: exact for integer input, and a float otherwise."""
         return self._objective(self.checked(solution))
 
     def sync(self, solution: ArrayLike) -> float:
         """The share of variables that no single flip improves. 1 certifies a one-flip optimum."""
-        return float(self.ising.syncs(self.encode(solution)[None])[0])
+        spins = self.encode(solution)
+        if self.needs_exact_flips:
+            return float((spins * self.spin_cost.slopes(spins) <= 0).mean())
+        return float(self.ising.syncs(spins[None])[0])
 
     def infeasibility(self, solution: Array) -> float:
         """How badly a checked solution breaks the constraints. 0 is feasible."""
@@ -107,7 +148,8 @@ class Problem(ABC):
             return self
         other = copy.copy(self)
         other.maximize = maximize
-        other.__dict__.pop("ising", None)
+        for name in "ising", "spin_cost":
+            other.__dict__.pop(name, None)
         return other
 
     def is_better(self, objective: Number, than: Number) -> bool:
@@ -169,7 +211,22 @@ class Ising(IsingEnergy, Problem):
         return self.objective(spins)
 
     def _objective(self, solution: Spins) -> Number:
-        return self._exact_energy(solution)
+        few = suits_exact_sums(matrices.stored_values(self.couplings), self._exact_fields)
+        if (few and self.form != "rank-one") or self._big_entries is not None:
+            return self.polynomial.value(solution)
+        return self._energy_by_product(solution)
+
+    @cached_property
+    def terms(self) -> Terms:
+        if isinstance(self.couplings, RankOne):
+            vector, (rows, columns) = (
+                Rationals.of(self.couplings.vector).fractions(),
+                np.triu_indices(self.n, 1),
+            )
+            values = -vector[rows] * vector[columns]
+        else:
+            rows, columns, values = self._big_entries or matrices.upper_entries(self.couplings)
+        return Terms(np.array([self.offset]), -self._exact_fields, rows, columns, -values)
 
     def _reduce(self) -> "Ising":
         if not self.maximize:

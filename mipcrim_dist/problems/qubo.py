@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -22,6 +23,7 @@ from mipcrim_dist.problems.arrays import (
 )
 from mipcrim_dist.problems.couplings import from_edges
 from mipcrim_dist.problems.margin import margin_of
+from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
 from mipcrim_dist.problems.problem import Ising, Problem
 
 _USAGE = (
@@ -82,7 +84,16 @@ class Qubo(Problem):
         return np.asarray(np.rint(sums / grid.gamma) * grid.gamma if grid.proven else sums, dtype=np.float64)
 
     def _objective(self, solution: Spins) -> Number:
+        whole = self.values.dtype.kind == "i" and isinstance(self.offset, int)
+        if not whole and suits_exact_sums(self.values):
+            return self.polynomial.value(solution)
         return self.offset + exact_sum(self.values[(solution[self.rows] & solution[self.columns]) == 1])
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms(
+            np.array([self.offset]), np.zeros(self.n, int), self.rows, self.columns, self.values, binary=True
+        )
 
     def _content(self) -> Sequence[Array]:
         return self.rows, self.columns, self.values, np.array([self.offset])

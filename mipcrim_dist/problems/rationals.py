@@ -4,13 +4,14 @@ An integer, a `Decimal` or a `Fraction` is what it says. A float that is a short
 is that decimal. Any other float came out of arithmetic, and may be off by two units in its last place.
 """
 
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Array, Number
+from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, SHORT_DECIMAL_DIGITS, Array, Number
 from mipcrim_dist.problems.integers import narrowed, product
 
 _MOST_PLACES = 300
@@ -19,7 +20,7 @@ _SCALES = np.array([float(f"1e{places}") for places in range(-_MOST_PLACES, _MOS
 _TENS = np.array([10**power for power in range(_MOST_PLACES + 1)], dtype=object)
 _TWOS = np.array([2**power for power in range(1200)], dtype=object)
 # A short decimal leaves this many of a float's digits unused, which rounding seldom does by chance.
-_SPARE_DIGITS = 3
+_SPARE_DIGITS = np.finfo(np.float64).precision - SHORT_DECIMAL_DIGITS
 _LAST_PLACES = 2
 
 
@@ -71,6 +72,9 @@ class Rationals(NamedTuple):
     def common_denominator(self) -> int:
         return int(np.lcm.reduce(np.unique(self.denominators).astype(object), initial=1))
 
+    def fractions(self) -> Array:
+        return np.array(list(map(Fraction, self.numerators.tolist(), self.denominators.tolist())), object)
+
     def times(self, scales: ArrayLike) -> tuple[Array, Array]:
         """The numbers and their errors as whole ones. Each scale is a multiple of its denominator."""
         factors = narrowed(np.asarray(scales, dtype=object)) // self.denominators
@@ -78,10 +82,9 @@ class Rationals(NamedTuple):
 
 
 def reported(numerator: int, denominator: int) -> Number:
-    """An `int` if the input was whole, or if a float would lose digits of a whole number. Else a float."""
-    whole, rest = divmod(numerator, denominator)
-    exact = denominator == 1 or (not rest and abs(whole) > EXACT_IN_FLOAT64)
-    return whole if exact else numerator / denominator
+    """An `int` if the input was whole. Else a float, or beyond 2⁵³ the nearest `int`, which is closer."""
+    nearest = (2 * numerator + denominator) // (2 * denominator)
+    return nearest if denominator == 1 or abs(nearest) > EXACT_IN_FLOAT64 else numerator / denominator
 
 
 def _ratio(number: Any) -> tuple[int, int]:
@@ -93,18 +96,31 @@ def _ratio(number: Any) -> tuple[int, int]:
     return ratio
 
 
-def _of_floats(given: Array) -> Rationals:
-    kind = np.finfo(given.dtype if given.itemsize < 8 else np.float64)
-    values = given.astype(np.float64)
+def are_decimals(floats: Array) -> bool:
+    """Whether every one is whole or a short decimal."""
+    return bool(_as_decimals(floats)[2].all())
+
+
+def _precision(floats: Array) -> Any:
+    return np.finfo(floats.dtype if floats.itemsize < 8 else np.float64)
+
+
+def _as_decimals(floats: Array) -> tuple[Array, Array, Array]:
+    """The digits and the decimal places of the nearest short decimals, and which floats stand for theirs."""
+    kind, values = _precision(floats), floats.astype(np.float64)
     whole = (np.abs(values) <= EXACT_IN_FLOAT64) & (values == np.rint(values))
-    if whole.all():
-        return Rationals.of(values.astype(np.int64))
     leading = np.floor(np.log10(np.where(whole, 1, np.abs(values)))).astype(np.int64)
     places = np.where(whole, 0, np.minimum(kind.precision - _SPARE_DIGITS - 1 - leading, _MOST_PLACES))
-    scaled = values * _SCALES[places + _MOST_PLACES]
-    decimal = np.abs(scaled - np.rint(scaled)) <= _LAST_PLACES * float(kind.eps) * np.abs(scaled)
-    fractions, exponents = np.frexp(values)
-    digits = np.where(decimal, np.rint(scaled), np.ldexp(fractions, kind.nmant + 1)).astype(np.int64)
+    digits = np.rint(scaled := values * _SCALES[places + _MOST_PLACES])
+    return digits, places, np.abs(scaled - digits) <= _LAST_PLACES * float(kind.eps) * np.abs(scaled)
+
+
+def _of_floats(floats: Array) -> Rationals:
+    kind, (digits, places, decimal) = _precision(floats), _as_decimals(floats)
+    if decimal.all() and not places.any():
+        return Rationals.of(digits.astype(np.int64))
+    fractions, exponents = np.frexp(floats.astype(np.float64))
+    digits = np.where(decimal, digits, np.ldexp(fractions, kind.nmant + 1)).astype(np.int64)
     # A number that is short in binary, such as 2⁶⁰, was not rounded either.
     errors = _LAST_PLACES * (~decimal & (digits % 2 ** (kind.nmant // 4) != 0))
     places = np.where(decimal, places, kind.nmant + 1 - exponents)

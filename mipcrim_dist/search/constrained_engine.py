@@ -88,7 +88,8 @@ class ConstrainedEngine(Engine):
     def _prepare(self, budget: Budget) -> None:
         problem, answer, began = self._problem, self.answer, clock.now()
         if self._enumerates:
-            self._consider(problem.encode(proofs.enumerate_best(problem)[0]), "enumeration")
+            self._consider(best := problem.encode(proofs.enumerate_best(problem)[0]), "enumeration")
+            answer.adopt(best, "enumeration")
             answer.parts.spend("enumeration", Cost(clock.now() - began))
             answer.proven = True
             return

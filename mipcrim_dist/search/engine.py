@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.problems import Problem
-from mipcrim_dist.problems.arrays import Number, Spins
+from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Number, Spins
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.parts import Parts
 from mipcrim_dist.search.settings import Settings
@@ -56,6 +56,16 @@ class Answer:
         if self.feasible:
             self.on_best(objective)
         return True
+
+    def adopt(self, spins: Spins, found_by: str) -> None:
+        """Take a solution that exact sums show to be no worse, whatever its rounded objective says."""
+        if self.consider(spins, found_by) or np.array_equal(spins, self.spins):
+            return
+        objective = self.problem.objective(solution := self.problem.decode(spins))
+        unrounded = isinstance(objective, int) and abs(objective) <= EXACT_IN_FLOAT64
+        if not unrounded or objective != self.objective:
+            self.spins, self.objective, self.found_by = spins, objective, found_by
+            self.infeasibility = self.problem.infeasibility(solution)
 
 
 @dataclass(eq=False)

@@ -20,6 +20,7 @@ from mipcrim_dist.search.operators.base import polished
 from mipcrim_dist.search.reduce.exact import enumerate_best, is_unfrustrated
 from mipcrim_dist.search.reduce.one_hot import KINDS_WITH_GROUPS, hidden_model, may_hide_groups
 from mipcrim_dist.search.reduce.presolve import Presolved
+from mipcrim_dist.search.reduce.proofs import ENUMERATED_UP_TO, proven_optimum
 from mipcrim_dist.search.reduce.specialists import MOST_PAIRS_PER_EDGE, ground_for, suits_swaps
 from mipcrim_dist.search.warm_up import warm_up
 from mipcrim_dist.solver.clock import stopped_clock
@@ -28,7 +29,7 @@ from mipcrim_dist.solver.moves.model import MoveModel
 from mipcrim_dist.solver.swaps import SwapRecipe
 from mipcrim_dist.solver.swaps import cpu_backend as swaps_backend
 
-_ENUMERATED_UP_TO = 20
+_ENUMERATION = "presolve and enumeration"
 # What each stage costs, in passes. A stage is left out where it would break the deadline.
 _PASSES_TO_START, _PASSES_TO_PRESOLVE, _PASSES_TO_END = 10, 40, 4
 
@@ -39,6 +40,7 @@ class IsingEngine(Engine):
 
     def __post_init__(self) -> None:
         self._offered: list[Spins] = []
+        self._had_offers = False
         self._hidden: MoveModel | None = None
         self._presolved: Presolved | None = None
         self._evolution: Evolution | None = None
@@ -68,7 +70,7 @@ class IsingEngine(Engine):
     def _wants(self, specialist: str) -> bool:
         """Whether a dynamics that is made for some structure may run, if the problem has that structure."""
         settings = self.settings
-        if settings.presolve and self.answer.problem.n <= _ENUMERATED_UP_TO:
+        if settings.presolve and self.answer.problem.n <= ENUMERATED_UP_TO:
             return False
         free = settings.backend == "auto" and (settings.adapt or self.strategy is None)
         return self._given == specialist or (free and settings.presolve and settings.in_place)
@@ -93,6 +95,7 @@ class IsingEngine(Engine):
     def offer(self, spins: Spins) -> None:
         self._consider(spins, "initial")
         self._offered.append(spins)
+        self._had_offers = True
 
     def spend(self, budget: Budget) -> None:
         if not self._pass_seconds:
@@ -130,9 +133,17 @@ class IsingEngine(Engine):
                 "strategy": strategy,
                 "gamma": evolution.model.margin.gamma,
                 "gamma_proven": evolution.model.margin.proven,
-                "notes": [*evolution.solver.warnings, *evolution.notes],
+                "notes": [*evolution.solver.warnings, *evolution.notes, *self._notes_on_offers(evolution)],
             }
         return details
+
+    def _notes_on_offers(self, evolution: Evolution) -> list[str]:
+        thaws = evolution.model.form == "sparse" and self.settings.recombine
+        note = (
+            "No run started from an initial solution, which takes sparse couplings and recombination. "
+            "Each joined the search's best solutions, where the operators work on them."
+        )
+        return [note] if self._had_offers and not thaws else []
 
     def _first_descent(self) -> None:
         """An answer at once, and a measure of this machine's speed on this problem."""
@@ -148,22 +159,22 @@ class IsingEngine(Engine):
 
     def _prepare(self, budget: Budget) -> None:
         settings, model, answer = self.settings, self._model, self.answer
-        if is_unfrustrated(model, self._energy):
-            answer.proven = True
+        if is_unfrustrated(model, answer.spins, self._energy) and self._prove(budget, answer.spins):
             return
         began, passes_left = clock.now(), budget.seconds_left() / self._pass_seconds
-        small = model.n <= _ENUMERATED_UP_TO
+        small = model.n <= ENUMERATED_UP_TO
         if budget.halted or (passes_left < _PASSES_TO_START and not small):
             return
         self._hidden = hidden = hidden_model(model) if self._may_hide_groups else None
         shrink = settings.presolve and (small or passes_left >= _PASSES_TO_PRESOLVE)
         shrink &= small or self._given != SwapRecipe.dynamics
         presolved, specialist = ground_for(model, hidden, shrink, self._suits_swaps)
+        if shrink and presolved.model.n <= ENUMERATED_UP_TO:
+            self._consider(best := presolved.expand(enumerate_best(presolved.model)), _ENUMERATION)
+            # Without a proof, presolve may have rounded the optimum away, so the whole model is searched.
+            presolved = presolved if self._prove(budget, best) else Presolved.unchanged(model)
         self._presolved = presolved
-        if shrink and presolved.model.n <= _ENUMERATED_UP_TO:
-            self._consider(presolved.expand(enumerate_best(presolved.model)), "presolve and enumeration")
-            answer.proven = True
-        else:
+        if not answer.proven:
             self._evolution = Evolution(
                 presolved.model,
                 self.strategy,
@@ -174,9 +185,15 @@ class IsingEngine(Engine):
                 answer.parts,
                 specialist,
             )
-        answer.parts.spend(
-            "presolve and enumeration" if answer.proven else "presolve", Cost(clock.now() - began)
-        )
+        answer.parts.spend(_ENUMERATION if answer.proven else "presolve", Cost(clock.now() - began))
+
+    def _prove(self, budget: Budget, ground_state: Spins) -> bool:
+        """Whether a ground state of the float64 model leads to a proof. The answer is then optimal."""
+        answer = self.answer
+        if (best := proven_optimum(answer.problem, ground_state, budget)) is not None:
+            answer.adopt(best, _ENUMERATION)
+            answer.proven = True
+        return answer.proven
 
     def _goal(self) -> float:
         """The target's energy, a little higher for rounding. An objective gains what the energy loses."""
@@ -187,12 +204,13 @@ class IsingEngine(Engine):
 
     def _report(self, budget: Budget, best: Member) -> None:
         assert self._presolved is not None
-        self._consider(self._presolved.expand(best.spins), best.found_by)
-        if is_unfrustrated(self._presolved.model, best.energy):
-            self.answer.proven = budget.halted = True
+        self._consider(spins := self._presolved.expand(best.spins), best.found_by)
+        if is_unfrustrated(self._presolved.model, best.spins, best.energy):
+            budget.halted |= self._prove(budget, spins)
 
     def _consider(self, spins: Spins, found_by: str) -> None:
-        member = polished(self._model, spins)
-        if self.answer.consider(member.spins, found_by):
+        member, problem = polished(self._model, spins), self.answer.problem
+        spins = problem.spin_cost.descended(member.spins) if problem.needs_exact_flips else member.spins
+        if self.answer.consider(spins, found_by):
             self._energy = member.energy
             self.answer.parts.reach(found_by, member.energy)

@@ -31,6 +31,7 @@ from mipcrim_dist.solver.parameters import require_count, require_number
 from mipcrim_dist.solver.table import entries_for, require_backend
 
 DEFAULT_TIME_LIMIT = 10.0
+_LAST_SECONDS_TO_RANK = 0.1
 
 
 class Progress(NamedTuple):
@@ -89,9 +90,14 @@ def solve(
     >>> solve(MaxCut(3, [0, 1, 0], [1, 2, 2])).objective
     2
     """
-    _check_limits(time_limit, target, seed, threads, steps)
-    if solutions is not None:
-        require_count("solutions", solutions)
+    if time_limit is not None:
+        time_limit = require_number("the time limit", time_limit, "a finite number of seconds above 0", 0)
+    if target is not None:
+        target = require_number("the target", target, "a finite number", -math.inf)
+    seed = secrets.randbits(32) if seed is None else require_count("seed", seed, 0)
+    threads = _cores() if threads is None else require_count("threads", threads)
+    steps = None if steps is None else require_count("steps", steps)
+    solutions = None if solutions is None else require_count("solutions", solutions)
     parts = {
         "presolve": presolve,
         "recombine": recombine,
@@ -112,7 +118,7 @@ def solve(
     strategy, admissible = _strategy(problem, parameters, paper, allow_inadmissible)
     if parameters is not None and strategy is not None:
         entries_for(strategy.recipe, backend, device)
-    seed, stopped = secrets.randbits(32) if seed is None else int(seed), ""
+    stopped = ""
 
     def on_best(objective: Number) -> bool:
         nonlocal stopped
@@ -122,7 +128,7 @@ def solve(
 
     began, stood = clock.now(), stopped_seconds()
     with stopped_clock():
-        searcher = Searcher(problem, strategy, seed, threads or _cores(), device, settings, target, on_best)
+        searcher = Searcher(problem, strategy, seed, threads, device, settings, target, on_best)
         libraries, answer = ThreadpoolController(), searcher.answer
     # A search that may end early compiles only as it goes. Any other then keeps to the wall clock too.
     if target is None or (device, backend) != ("cpu", "auto"):
@@ -143,8 +149,8 @@ def solve(
         if answer.objective is None:
             raise
     spent = "steps" if steps is not None and budget.seconds_left() else "time"
-    # After Ctrl-C or a search that ran late, the list still gets some of the time that was kept for it.
-    deadline = max(budget.deadline + kept, clock.now() + kept / 2)
+    # After Ctrl-C or a search that ran late, the list still gets a moment.
+    deadline = max(budget.deadline + kept, clock.now() + min(kept / 2, _LAST_SECONDS_TO_RANK))
     listed = ranked(searcher, solutions, deadline) if solutions else {}
     proof = "optimal" if answer.feasible else "infeasible"
     stopped = "target" if answer.reaches_target else stopped or (proof if answer.proven else spent)
@@ -159,16 +165,6 @@ def solve(
         details |= {**listed, "notes": [*details.get("notes", ()), *listed["notes"]]}
     result = Result.of(problem, answer.spins, 0.0, **details)
     return replace(result, seconds=clock.now() - began)
-
-
-def _check_limits(time_limit: object, target: object, seed: object, threads: object, steps: object) -> None:
-    if time_limit is not None:
-        require_number("the time limit", time_limit, "a finite number of seconds above 0", 0)
-    if target is not None:
-        require_number("the target", target, "a finite number", -math.inf)
-    for name, value, least in (("seed", seed, 0), ("threads", threads, 1), ("steps", steps, 1)):
-        if value is not None:
-            require_count(name, value, least)
 
 
 def _cores() -> int:

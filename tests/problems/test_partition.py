@@ -1,5 +1,3 @@
-from fractions import Fraction
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -37,7 +35,7 @@ def test_a_float_discrepancy_is_rounded_once():
     numbers = [1e16, 0.1, 1e16, 1e-200]
     assert Partition(numbers).objective([1, 1, -1, 1]) == 0.1
     integers = Partition(numbers).integers
-    assert Fraction(integers[1], integers[3]) == Fraction(0.1) / Fraction(1e-200)
+    assert integers[1] == integers[3] * 10**199
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def test_karmarkar_karp_is_the_textbook_method(numbers):
 @given(st.lists(SIZES, max_size=13))
 def test_a_small_problem_ends_by_itself_at_the_optimum(numbers):
     problem = Partition(numbers)
-    spins, _ = solve_partition(problem)
+    spins, _, _ = solve_partition(problem)
     assert (problem.objective(spins), problem.sync(spins)) == (optimum(numbers), 1)
 
 
@@ -63,7 +63,7 @@ def test_an_exhaustive_search_is_credited():
 @pytest.mark.parametrize("spec", ["partition:n=100", "partition:n=3000,bits=400"])
 def test_the_search_is_far_better_than_karmarkar_karp_whatever_the_threads(spec):
     problem, seen = generate(spec), []
-    spins, found_by = solve_partition(problem, steps=700, on_best=lambda spins, _: seen.append(spins))
+    spins, found_by, _ = solve_partition(problem, steps=700, on_best=lambda spins, _: seen.append(spins))
     values = [problem.objective(best) for best in seen]
     assert values[0] == problem.objective(karmarkar_karp(problem.numbers))
     assert values == sorted(set(values), reverse=True)
@@ -89,7 +89,7 @@ def test_it_ends_at_a_lower_bound(numbers, least):
 
 def test_a_stop_at_once_still_gives_karmarkar_karp():
     problem = generate("partition:n=200,bits=90")
-    spins, found_by = solve_partition(problem, should_stop=lambda: True)
+    spins, found_by, _ = solve_partition(problem, should_stop=lambda: True)
     assert (problem.objective(spins), found_by) == (textbook_differencing(problem.integers), "karmarkar-karp")
 
 
@@ -107,5 +107,5 @@ def test_an_interrupt_leaves_no_thread_behind():
 
 def test_an_initial_solution_is_descended_and_credited():
     problem = Partition([4, 5, 6, 7, 8])
-    spins, found_by = solve_partition(problem, initial=np.array([[-1, 1, 1, -1, -1]]), steps=0)
+    spins, found_by, _ = solve_partition(problem, initial=np.array([[-1, 1, 1, -1, -1]]), steps=0)
     assert (problem.objective(spins), found_by) == (0, "initial")

@@ -60,8 +60,8 @@ def solve_partition(
     on_best: Callable[[Spins, str], object] | None = None,
     initial: Spins | None = None,
     steps: int | None = None,
-) -> tuple[Spins, str]:
-    """The best spins found, at sync 1, and the part that found them.
+) -> tuple[Spins, str, bool]:
+    """The best spins found, at sync 1, the part that found them, and whether they are proven optimal.
 
     Karmarkar–Karp always runs to its end. The search then goes on until `should_stop`, until `steps` are
     spent, or until the answer is proven optimal. Both callbacks run on the calling thread.
@@ -73,7 +73,7 @@ def solve_partition(
         best.offer(problem.checked(spins), "initial")
     floor = _lower_bound(problem.integers)
     if best.discrepancy <= floor:
-        return best.spins, best.found_by
+        return best.spins, best.found_by, True
 
     count = len(core.numbers)
     exact = count == np.count_nonzero(problem.numbers) and sum(core.numbers).bit_length() <= PRECISION_BITS
@@ -84,8 +84,8 @@ def solve_partition(
             if abs(sum(map(int.__mul__, core.numbers, spins.tolist()))) < best.discrepancy:
                 best.offer(core.expand(spins), "meet-in-the-middle" if exhaustive else "list differencing")
             if exhaustive or best.discrepancy <= floor:
-                break
-    return best.spins, best.found_by
+                return best.spins, best.found_by, True
+    return best.spins, best.found_by, False
 
 
 class _Best:

@@ -1,6 +1,7 @@
 """Number partitioning behind the search's door."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class PartitionEngine(Engine):
         assert isinstance(answer.problem, Partition)
         known = [] if answer.objective is None else [answer.spins]
         initial, self._offered, budget.reserve = [*known, *self._offered], [], _SECONDS_TO_END
-        solve_partition(
+        _, _, answer.proven = solve_partition(
             answer.problem,
             seed=int(self.rng.integers(2**63)),
             threads=self.threads,
@@ -38,8 +39,10 @@ class PartitionEngine(Engine):
             steps=budget.steps,
         )
         answer.parts.spend("differencing", Cost(clock.now() - began))
-        # With time to spare, it ends only on a proof.
-        answer.proven = budget.timed and budget.seconds_left() > 0
+
+    def details(self) -> dict[str, Any]:
+        unused = "The parameters were not used: numbers are partitioned by differencing, which has none."
+        return {"notes": [unused]} if self.strategy else {}
 
     def _keep(self, spins: Spins, found_by: str) -> None:
         answer, before = self.answer, self.answer.objective

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.interrupts import Interrupts
-from mipcrim_dist.problems import Constrained, IndependentSet, Ising, Partition, Problem
+from mipcrim_dist.problems import Constrained, IndependentSet, Partition, Problem
 from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
 from mipcrim_dist.problems.independent_set import penalised
 from mipcrim_dist.problems.memory import require_memory
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.engine import Answer
-from mipcrim_dist.search.ranking import elimination, flips
-from mipcrim_dist.search.ranking.splits import best_splits
+from mipcrim_dist.search.ranking import flips
+from mipcrim_dist.search.ranking.splits import EXACT_UP_TO, best_splits
+from mipcrim_dist.search.reduce import constrained_proofs, elimination
+from mipcrim_dist.search.reduce.enumeration import lowest_spins
+from mipcrim_dist.search.reduce.proofs import ENUMERATED_UP_TO, has_time_for_whole_numbers
 from mipcrim_dist.search.searcher import Searcher
 
 # A solution's spins, values and best flips; and its dictionary and its places in the queues.
@@ -28,6 +31,9 @@ _RECOUNTS_PER_SOLUTION = 4
 _LARGEST_SHARE_OF_TIME = 0.25
 # Feasible solutions may lie several flips apart. This many flips cover every state of 12 bits.
 _FLIPS_THROUGH_INFEASIBLE = 12 * 2**12
+
+_CUT_SHORT = "The list of solutions was cut short by the time limit or by Ctrl-C."
+_NOT_PROVEN = "Only the first solution is proven. The others are the best that were found."
 
 Stop = Callable[[], bool]
 
@@ -49,10 +55,9 @@ def seconds_to_rank(searcher: Searcher, count: int, time_limit: float) -> float:
 def ranked(searcher: Searcher, count: int, deadline: float) -> dict[str, Any]:
     """The details that list the solutions. Ctrl-C or the deadline ends the list early, with a note."""
     budget, found = Budget(deadline), _Found(searcher.answer)
-    whole = False
+    notes = [_CUT_SHORT]
     with suppress(KeyboardInterrupt), Interrupts(budget.interrupt) as keys, keys.deferred():
-        whole = _collect(searcher, found, count, lambda: not budget.seconds_left())
-    notes = [] if whole else ["The list of solutions was cut short by the time limit or by Ctrl-C."]
+        notes = _collect(searcher, found, count, budget)
     return {"solutions": found.best(count), "notes": notes}
 
 
@@ -61,7 +66,7 @@ class _Found:
 
     def __init__(self, answer: Answer) -> None:
         self._answer, self._problem = answer, answer.problem
-        self.mirrored = not isinstance(self._problem, Constrained) and not self._problem.ising.fields.any()
+        self.mirrored = _is_mirrored(self._problem)
         self._solutions: dict[bytes, tuple[Number, Array]] = {}
         self.add(answer.spins, answer.found_by)
 
@@ -72,58 +77,82 @@ class _Found:
         if key in self._solutions or problem.infeasibility(solution):
             return
         self._solutions[key] = (objective := problem.objective(solution)), solution
-        if answer.objective is None or problem.is_better(objective, answer.objective):
-            # Against a proven optimum, a better float is only another rounding of the same value.
-            answer.consider(spins, answer.found_by if answer.proven else found_by)
+        if not answer.proven and (answer.objective is None or problem.is_better(objective, answer.objective)):
+            answer.consider(spins, found_by)
 
     def best(self, count: int) -> list[dict[str, Any]]:
-        ranking = sorted(self._solutions.values(), key=itemgetter(0), reverse=self._problem.maximize)
-        return [{"objective": value, "solution": solution.tolist()} for value, solution in ranking[:count]]
+        listed = list(self._solutions.values())
+        # Against a proven optimum, a better float is only rounding.
+        kept = int(self._answer.proven)
+        listed[kept:] = sorted(listed[kept:], key=itemgetter(0), reverse=self._problem.maximize)
+        return [{"objective": value, "solution": solution.tolist()} for value, solution in listed[:count]]
 
 
-def _collect(searcher: Searcher, found: _Found, count: int, should_stop: Stop) -> bool:
-    """Whether it came to its own end."""
-    if count == 1 or not len(searcher.answer.spins) or not searcher.answer.feasible:
-        return True
-    found_by, candidates = _candidates(searcher, count, found.mirrored, should_stop)
-    for spins in candidates:
+def _is_mirrored(problem: Problem) -> bool:
+    if isinstance(problem, Constrained):
+        return False
+    return not (problem.spin_cost.linear if problem.needs_exact_flips else problem.ising.fields).any()
+
+
+def _collect(searcher: Searcher, found: _Found, count: int, budget: Budget) -> list[str]:
+    """Returns the notes on the list."""
+    answer = searcher.answer
+    if count == 1 or not len(answer.spins) or not answer.feasible:
+        return []
+    exact = _exactly_in_order(answer, count, found.mirrored, budget)
+    found_by = "meet-in-the-middle" if isinstance(answer.problem, Partition) else "single flips"
+    for spins in exact or _nearby(searcher, count, found.mirrored, lambda: not budget.seconds_left()):
         found.add(spins, found_by)
-        if should_stop():
-            return False
-    return True
+        if not budget.seconds_left():
+            return [_CUT_SHORT]
+    return [_NOT_PROVEN] if answer.proven and exact is None else []
 
 
-def _candidates(
-    searcher: Searcher, count: int, mirrored: bool, should_stop: Stop
-) -> tuple[str, Iterator[Spins]]:
+def _exactly_in_order(answer: Answer, count: int, mirrored: bool, budget: Budget) -> Iterator[Spins] | None:
+    """The best solutions, if they can be had. A problem that the search could prove is often such a one."""
+    problem = answer.problem
+    if isinstance(problem, Partition):
+        return best_splits(problem, count) if problem.n <= EXACT_UP_TO else None
+    if not answer.proven:
+        return None
+    if isinstance(problem, Constrained):
+        small = constrained_proofs.is_small(problem)
+        return map(problem.encode, constrained_proofs.enumerate_best(problem, count)) if small else None
+    strict = _strict(problem)
+    if problem.n <= ENUMERATED_UP_TO:
+        states = iter(lowest_spins(strict.spin_cost, count, mirrored))
+    elif has_time_for_whole_numbers(strict, budget) and (
+        choices := elimination.eliminate(strict.spin_cost, lambda: not budget.seconds_left())
+    ):
+        states = elimination.in_order(choices, mirrored, count)
+    else:
+        return None
+    # Once one needs a repair, all solutions have come.
+    return takewhile(lambda spins: np.array_equal(problem.encode(problem.decode(spins)), spins), states)
+
+
+def _nearby(searcher: Searcher, count: int, mirrored: bool, should_stop: Stop) -> Iterator[Spins]:
+    """Good solutions around those of the search."""
     problem = searcher.answer.problem
     if isinstance(problem, Partition):
-        return "meet-in-the-middle", best_splits(problem, count)
+        return best_splits(problem, count)
+    starts, energies = searcher.elite(count)
     if isinstance(problem, Constrained):
-        starts, energies = searcher.elite(count)
         # Each step among feasible solutions is slow, so those in hand come first.
-        return "single flips", chain(starts, _around_feasible(problem, starts, energies, count, should_stop))
-    model = _strict_model(problem)
-    # A problem that the search could prove is often one whose tables are small.
-    if searcher.answer.proven and (choices := elimination.eliminate(model, should_stop)) is not None:
-        states = elimination.in_order(choices, mirrored, count)
-        # Once one needs a repair, all solutions have come.
-        return "elimination", takewhile(
-            lambda spins: np.array_equal(problem.encode(problem.decode(spins)), spins), states
-        )
+        return chain(starts, _around_feasible(problem, starts, energies, count, should_stop))
+    model = _strict(problem).ising
 
     def after_flips(spins: Spins) -> Floats:
         fields = model.local_fields(spins)
         energies: Floats = model.offset - (fields + model.fields) @ spins / 2 + 2 * spins * fields
         return energies
 
-    starts, _ = searcher.elite(count)
-    return "single flips", flips.around(starts, model.energies(starts), after_flips, mirrored, count)
+    return flips.around(starts, model.energies(starts), after_flips, mirrored, count)
 
 
-def _strict_model(problem: Problem) -> Ising:
-    """A model in which every solution lies below every state that is none."""
-    return penalised(problem, problem.n + 1) if isinstance(problem, IndependentSet) else problem.ising
+def _strict(problem: Problem) -> Problem:
+    """A problem in which every solution beats every state that is none."""
+    return penalised(problem, problem.n + 1) if isinstance(problem, IndependentSet) else problem
 
 
 def _around_feasible(

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mipcrim_dist.problems.arrays import Array, largest_size
+from mipcrim_dist.problems.arrays import Array, Spins, largest_size
 from mipcrim_dist.problems.integers import SAFE_IN_INT64, product, sums_at, wide_enough
 from mipcrim_dist.problems.polynomial import Polynomial
+from mipcrim_dist.problems.spin_cost import SpinCost
 
 
 class States(NamedTuple):
@@ -64,6 +65,13 @@ def lowest_states(objective: Polynomial, states: States, count: int, among: Arra
     elif shift:
         values = _table(linear, square, span)[numbers]
     return numbers[np.argsort(values, kind="stable")[:count] if count > 1 else [values.argmin()]]
+
+
+def lowest_spins(cost: SpinCost, count: int, mirrored: bool = False) -> Spins:
+    """The `count` lowest states, a state to a row. If `mirrored`, the first spin stays −1."""
+    n = len(cost.linear)
+    states = States(np.full(n, -1), np.full(n, 2), (np.arange(n) >= mirrored).astype(np.int64))
+    return states.solutions(lowest_states(cost.polynomial, states, count)).astype(np.int8)
 
 
 def _in_steps(objective: Polynomial, states: States) -> tuple[Array, Array]:

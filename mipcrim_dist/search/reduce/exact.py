@@ -1,4 +1,4 @@
-"""Cases where the lowest energy can be proven."""
+"""Cases where the lowest float64 energy can be found for certain."""
 
 import numpy as np
 
@@ -25,9 +25,12 @@ def _all_states(n: int) -> Floats:
     return 1.0 - 2.0 * (np.arange(2**n)[:, None] >> np.arange(n) & 1)
 
 
-def is_unfrustrated(model: Ising, energy: float) -> bool:
+def is_unfrustrated(model: Ising, spins: Spins, energy: float) -> bool:
     """Whether a state of this energy satisfies every coupling and field, which nothing can beat."""
     total = float(model.row_weights.sum() + np.abs(model.fields).sum()) / 2
     gamma = model.margin.gamma
-    resolved = model.margin.proven and total + abs(model.offset) < gamma * 2**44
-    return resolved and energy - model.offset < gamma - total
+    resolved = model.form != "rank-one" and model.margin.proven and total + abs(model.offset) < gamma * 2**44
+    if not resolved or energy - model.offset >= gamma - total:
+        return False
+    # A long sum of decimals may drift, so each spin's own field has the last word.
+    return bool((spins * model.local_fields(spins) > model.row_weights - gamma).all())

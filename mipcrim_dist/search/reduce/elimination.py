@@ -5,19 +5,22 @@ Setting them in the reverse order then gives a ground state, and the tables say 
 """
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable, Iterator
-from itertools import count
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from mipcrim_dist.problems import Ising
-from mipcrim_dist.problems.arrays import Floats, Spins
+from mipcrim_dist.problems.arrays import Array, Spins, exact_sum
+from mipcrim_dist.problems.integers import SAFE_IN_INT64
+from mipcrim_dist.problems.spin_cost import SpinCost
 
 # The cells of all tables together: about 100 MB, and enough for any model of 22 spins.
 _MOST_CELLS = 2**23
-_SIDES = np.array([-1.0, 1.0])
+# Python's integers are this much slower.
+_WIDE_CELL = 16
+_SIDES = np.array([-1, 1])
 
 
 class Choice(NamedTuple):
@@ -25,41 +28,46 @@ class Choice(NamedTuple):
 
     spin: int
     neighbours: list[int]
-    costs: Floats
+    costs: Array
 
 
-def eliminate(model: Ising, should_stop: Callable[[], bool]) -> list[Choice] | None:
+def eliminate(cost: SpinCost, should_stop: Callable[[], bool]) -> list[Choice] | None:
     """The choices in the order in which they are made, or None if the tables would be too large."""
-    couplings = sparse.csr_array(model.couplings)
-    if (scopes := _scopes(couplings, should_stop)) is None:
+    wide = exact_sum(np.abs(np.append(cost.linear, cost.values))) >= SAFE_IN_INT64
+    if (scopes := _scopes(cost, _MOST_CELLS // _WIDE_CELL if wide else _MOST_CELLS, should_stop)) is None:
         return None
+    sides = _SIDES.astype(object if wide else np.int64)
     place = {spin: index for index, spin in enumerate(scopes)}
-    inherited: dict[int, list[tuple[list[int], Floats]]] = {spin: [] for spin in scopes}
+    inherited: dict[int, list[tuple[list[int], Array]]] = defaultdict(list)
     choices = []
     for spin, others in scopes.items():
         if should_stop():
             return None
         axes = [spin, *sorted(others, key=place.__getitem__)]
-        terms = [([spin], -model.fields[spin] * _SIDES), *inherited.pop(spin)]
-        row = slice(couplings.indptr[spin], couplings.indptr[spin + 1])
-        for other, coupling in zip(couplings.indices[row].tolist(), couplings.data[row], strict=True):
+        terms = [([spin], int(cost.linear[spin]) * sides), *inherited.pop(spin, ())]
+        row = slice(cost.starts[spin], cost.starts[spin + 1])
+        for other, coupling in zip(cost.columns[row].tolist(), cost.values[row].tolist(), strict=True):
             if other in others:
-                terms.append(([spin, other], -coupling * np.outer(_SIDES, _SIDES)))
-        table = np.zeros((2,) * len(axes))
+                terms.append(([spin, other], coupling * np.outer(sides, sides)))
+        table = np.zeros((2,) * len(axes), sides.dtype)
         for scope, values in terms:
             table += values.reshape([2 if axis in scope else 1 for axis in axes])
-        choices.append(Choice(spin, axes[1:], table[1] - table[0]))
+        choices.append(Choice(spin, axes[1:], np.asarray(table[1] - table[0], sides.dtype)))
         if others:
             inherited[axes[1]].append((axes[1:], table.min(axis=0)))
     return choices[::-1]
 
 
-def _scopes(couplings: sparse.csr_array, should_stop: Callable[[], bool]) -> dict[int, set[int]] | None:
+def _scopes(cost: SpinCost, most_cells: int, should_stop: Callable[[], bool]) -> dict[int, set[int]] | None:
     """Each spin's neighbours when its turn comes. The one with the fewest goes first."""
     # A table over k neighbours covers k couplings and has more than 2k cells.
-    if couplings.nnz > _MOST_CELLS:
+    if len(cost.values) > most_cells:
         return None
-    around = [set(row.tolist()) for row in np.split(couplings.indices, couplings.indptr[1:-1])]
+    around = []
+    for begin, end in pairwise(cost.starts.tolist()):
+        if should_stop():
+            return None
+        around.append(set(cost.columns[begin:end].tolist()))
     waiting = sorted((len(others), spin) for spin, others in enumerate(around))
     scopes: dict[int, set[int]] = {}
     cells = 0
@@ -67,7 +75,7 @@ def _scopes(couplings: sparse.csr_array, should_stop: Callable[[], bool]) -> dic
         degree, spin = heapq.heappop(waiting)
         if spin in scopes or degree != len(around[spin]):
             continue
-        if (cells := cells + (2 << degree)) > _MOST_CELLS or should_stop():
+        if (cells := cells + (2 << degree)) > most_cells or should_stop():
             return None
         scopes[spin] = around[spin]
         for other in around[spin]:
@@ -80,12 +88,12 @@ def _scopes(couplings: sparse.csr_array, should_stop: Callable[[], bool]) -> dic
 def in_order(choices: list[Choice], mirrored: bool, most: int) -> Iterator[Spins]:
     """The `most` lowest states, best first. A state is the list of places where it takes the dearer side."""
     ties = count()
-    waiting: list[tuple[float, int, tuple[int, ...]]] = [(0.0, next(ties), ())]
+    waiting: list[tuple[int, int, tuple[int, ...]]] = [(0, next(ties), ())]
     while waiting and most:
         excess, _, departures = heapq.heappop(waiting)
         bits, regrets = [0] * len(choices), []
         for place, (spin, neighbours, costs) in enumerate(choices):
-            cost = float(costs[tuple(bits[other] for other in neighbours)])
+            cost = int(costs[tuple(bits[other] for other in neighbours)])
             bits[spin] = int((cost < 0) != (place in departures))
             regrets.append(abs(cost))
         yield 2 * np.array(bits, dtype=np.int8) - 1
