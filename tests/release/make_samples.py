@@ -43,9 +43,9 @@ def stop_a_sweep(out):
         driver.send_signal(signal.SIGINT)
 
 
-def keep_folder(name):
+def keep_folder(name, samples=SAMPLES):
     """Copy a sweep folder as if it had been made in /sweeps, with its MLflow store as compressed SQL."""
-    here, kept = str(Path.cwd()), SAMPLES / name
+    here, kept = str(Path.cwd()), samples / name
     shutil.copytree(name, kept, ignore=shutil.ignore_patterns(".*", "mlflow.db", "mlartifacts"))
     (kept / "sweep.json").write_text((kept / "sweep.json").read_text().replace(here, "/sweeps"))
     keep_store(name, kept / "mlflow.sql.xz")
@@ -92,6 +92,10 @@ def main():
     keep_folder("finished")
     keep_folder("unfinished")
     keep_in_place_trials()
+    keep_surface(answers)
+
+
+def keep_surface(answers, samples=SAMPLES):
     pinned = {
         "python": {name: surface.describe(thing) for name, thing in surface.public_objects().items()},
         "tracking": tracking.__all__,
@@ -105,7 +109,7 @@ def main():
         else f' "{part}": {json.dumps(values)}'
         for part, values in pinned.items()
     ]
-    (SAMPLES / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    (samples / "surface.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 if __name__ == "__main__":

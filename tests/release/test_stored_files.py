@@ -1,4 +1,4 @@
-"""What release 0da3420 stored opens whole."""
+"""What release 0da3420 stored opens whole, and so do the tables of every release."""
 
 import json
 import lzma
@@ -9,7 +9,7 @@ import pytest
 
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tracking.folder.tables import write_sweep_tables
-from tests.release.stored import INSTANCE, SAMPLES, assert_has_the_fields_of, copy_of
+from tests.release.stored import INSTANCE, SAMPLES, SECOND, assert_has_the_fields_of, copy_of
 
 FOLDERS = ("finished", "unfinished")
 PARAMETERS = SAMPLES / "finished" / "best_parameters.json"
@@ -34,14 +34,20 @@ def test_a_parameter_file_is_what_solve_then_runs(command_line):
     assert answer["recipe"] == pytest.approx(json.loads(PARAMETERS.read_text())["recipe"])
 
 
-@pytest.mark.parametrize("name", FOLDERS)
-def test_a_journal_gives_every_value_of_the_tables_that_the_release_wrote(tmp_path, caplog, name):
-    folder = copy_of(name, tmp_path)
+@pytest.mark.parametrize(
+    ("samples", "name"),
+    [
+        *((SAMPLES, name) for name in FOLDERS),
+        *((SECOND, name) for name in (*FOLDERS, "integer", "infeasible")),
+    ],
+)
+def test_a_journal_gives_every_value_of_the_tables_that_the_release_wrote(tmp_path, caplog, samples, name):
+    folder = copy_of(name, tmp_path, samples)
     for table in folder.glob("*.parquet"):
         table.unlink()
     write_sweep_tables(SweepReader(folder))
     assert not caplog.messages
-    tables = sorted((SAMPLES / name).glob("*.parquet"))
+    tables = sorted((samples / name).glob("*.parquet"))
     assert len(tables) == 6
     for table in tables:
         was, now = pq.read_table(table), pq.read_table(folder / table.name)
@@ -71,7 +77,7 @@ def test_a_trial_of_the_first_in_place_kernels_replays(command_line):
 
 
 def test_the_samples_name_no_folder_of_the_machine_that_made_them():
-    for path in filter(lambda each: each.is_file(), SAMPLES.rglob("*")):
+    for path in filter(lambda each: each.is_file(), [*SAMPLES.rglob("*"), *SECOND.rglob("*")]):
         content = path.read_bytes()
         if path.suffix == ".parquet":
             content = str(pq.read_table(path).to_pylist()).encode()

@@ -1,11 +1,11 @@
-"""A program written against release 0da3420 keeps working: additions pass, and removals fail."""
+"""A program written against any release keeps working: additions pass, and removals fail."""
 
 import pytest
 
 from mipcrim_dist import tracking
 from mipcrim_dist.driver.config_file import load_config
 from tests.release import surface
-from tests.release.stored import INSTANCE, RELEASE, SAMPLES, assert_has_the_fields_of
+from tests.release.stored import INSTANCE, SAMPLES, SECOND, SURFACES, assert_has_the_fields_of
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # A value for each key whose default is to have none.
@@ -20,6 +20,10 @@ SETTINGS = {
     "repeats": "sum",
     "decimal": ",",
     "encoding": "utf-8",
+    "ising_sign": "plus",
+    "problem_number": 2,
+    "confirm": 2,
+    "confirm_seeds": 3,
     "trials": 5,
     "time_limit": 60,
     "target": 100,
@@ -32,6 +36,11 @@ SETTINGS = {
     "trial_timeout": 30,
     "uri": "sqlite:///runs.db",
 }
+
+
+def each_of(part):
+    cases = [(release, name) for release, pinned in SURFACES.items() for name in pinned[part]]
+    return pytest.mark.parametrize(("release", "name"), cases)
 
 
 def broken_calls(was, now):
@@ -63,9 +72,9 @@ def test_the_comparison_passes_additions_and_nothing_else(now, broken):
     assert broken_calls(surface.arguments_of(lambda a, b=1, *, c=2: 0), surface.arguments_of(now)) == broken
 
 
-@pytest.mark.parametrize("name", RELEASE["python"])
-def test_a_public_name_keeps_its_arguments_and_members(name):
-    was, now = RELEASE["python"][name], surface.describe(surface.public_objects()[name])
+@each_of("python")
+def test_a_public_name_keeps_its_arguments_and_members(release, name):
+    was, now = SURFACES[release]["python"][name], surface.describe(surface.public_objects()[name])
     if name != "driver.SweepResult":  # users get one, and never make one
         assert broken_calls(was["arguments"], now["arguments"]) == []
     assert set(was["bases"]) <= set(now["bases"])
@@ -74,13 +83,14 @@ def test_a_public_name_keeps_its_arguments_and_members(name):
         assert arguments is None or broken_calls(arguments, now["members"][member]) == [], member
 
 
-def test_tracking_keeps_its_names():
-    assert [name for name in RELEASE["tracking"] if not hasattr(tracking, name)] == []
+@pytest.mark.parametrize("release", SURFACES)
+def test_tracking_keeps_its_names(release):
+    assert [name for name in SURFACES[release]["tracking"] if not hasattr(tracking, name)] == []
 
 
-@pytest.mark.parametrize("name", RELEASE["commands"])
-def test_a_command_keeps_its_arguments_and_flags(name):
-    was, now = RELEASE["commands"][name], surface.commands()[name]
+@each_of("commands")
+def test_a_command_keeps_its_arguments_and_flags(release, name):
+    was, now = SURFACES[release]["commands"][name], surface.commands()[name]
     assert was["flags"].items() - now["flags"].items() == set()
     assert now["required"] == was["required"]
     count = len(was["positional"])
@@ -89,7 +99,8 @@ def test_a_command_keeps_its_arguments_and_flags(name):
     assert not any(each["required"] for each in now["positional"][count:])
 
 
-def test_every_config_key_is_still_taken():
+@pytest.mark.parametrize("release", SURFACES)
+def test_every_config_key_is_still_taken(release):
     def filled(section):
         return {
             key: filled(value) if isinstance(value, dict) else SETTINGS[key] if value is None else value
@@ -102,18 +113,25 @@ def test_every_config_key_is_still_taken():
             for key, value in given.items()
         }
 
-    settings = filled(RELEASE["config"])
+    settings = filled(SURFACES[release]["config"])
     assert taken(settings, load_config(None, settings).model_dump()) == settings
 
 
+SHOP = SECOND / "models" / "shop.lp"
+
+
 @pytest.mark.parametrize(
-    ("name", "arguments"),
+    ("name", "arguments", "releases"),
     [
-        ("solve", ["solve", SAMPLES / "graph.csv", "--steps=100", "--seed=0"]),
-        ("search", ["solve", INSTANCE, "--steps=2000", "--seed=0"]),
-        ("verify", ["verify", SAMPLES / "graph.csv", SAMPLES / "solution.json"]),
-        ("doctor", ["doctor"]),
+        ("solve", ["solve", SAMPLES / "graph.csv", "--steps=100", "--seed=0"], ["0da3420"]),
+        ("solve", ["solve", SHOP, "--steps=100", "--seed=0", "--solutions=2"], ["87e2f79"]),
+        ("search", ["solve", INSTANCE, "--steps=2000", "--seed=0"], SURFACES),
+        ("verify", ["verify", SAMPLES / "graph.csv", SAMPLES / "solution.json"], ["0da3420"]),
+        ("verify", ["verify", SHOP, SECOND / "solution.json"], ["87e2f79"]),
+        ("doctor", ["doctor"], SURFACES),
     ],
 )
-def test_an_answer_keeps_its_json_fields(command_line, name, arguments):
-    assert_has_the_fields_of(name, command_line(*arguments, "--json").json)
+def test_an_answer_keeps_its_json_fields(command_line, name, arguments, releases):
+    answer = command_line(*arguments, "--json").json
+    for release in releases:
+        assert_has_the_fields_of(name, answer, release)

@@ -1,4 +1,4 @@
-"""Sweeps of release 0da3420 go on, and a new sweep records all that they did."""
+"""Sweeps of the releases go on, and a new sweep records all that they did."""
 
 import json
 
@@ -8,7 +8,7 @@ import pytest
 from mipcrim_dist.cluster.session import ray_session
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tracking.mlflow.local_store import prepare
-from tests.release.stored import INSTANCE, SAMPLES, assert_has_the_fields_of, copy_of
+from tests.release.stored import INSTANCE, SAMPLES, SECOND, SURFACES, assert_has_the_fields_of, copy_of
 from tests.tracking.support import runs_of
 
 pytestmark = pytest.mark.ray
@@ -67,11 +67,25 @@ def test_a_finished_sweep_gives_its_answer_again(command_line, tmp_path):
     assert len(runs_of(answer["tracking_uri"], folder)[1]) == was.count()
 
 
+def test_a_sweep_of_an_integer_model_goes_on_in_its_own_run(command_line, tmp_path):
+    folder, was = copy_of("integer", tmp_path, SECOND), SweepReader(SECOND / "integer")
+    options = "--out", folder, "--trials=6", "--search=0.1", "--set=confirm=1", "--set=confirm_seeds=2"
+    done = command_line("sweep", SECOND / "models" / "shop.lp", *SWEEP[2:], *options)
+    assert done.status == 0, done.err
+    assert_has_the_fields_of("integer sweep", done.json, "87e2f79")
+    assert done.json["trials"] == 6 and done.json["feasible"]
+    assert done.json["best"]["objective"] >= was.best().objective
+    assert done.json["run_id"] == json.loads((was.path / "tracking.json").read_text())["run_id"]
+    assert len(runs_of(done.json["tracking_uri"], folder)[1]) == SweepReader(folder).count()
+    assert columns(folder) >= columns(was.path)
+
+
 def test_a_new_sweep_keeps_the_params_metrics_and_columns(command_line, tmp_path, released):
     out, (old_parent, old_trial) = tmp_path / "new", released
     done = command_line(*SWEEP, "--out", out, "--trials=8", "--set=confirm=2")
     assert done.status == 0, done.err
-    assert_has_the_fields_of("sweep", done.json)
+    for release in SURFACES:
+        assert_has_the_fields_of("sweep", done.json, release)
     for table in ("trials", "replicas", "traces", "spins", "best_spins", "search"):
         # What the tuner draws depends on the space.
         promised = {each for each in columns(SAMPLES / "finished", table) if "sample_" not in each[0]}
