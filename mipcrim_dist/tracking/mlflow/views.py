@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from urllib.parse import quote
 
 COLUMNS = [
-    "tags.`feasible`",
-    *(f"metrics.`{name}`" for name in ("objective", "gain", "gain_error", "score")),
+    *(f"metrics.`{name}`" for name in ("feasible", "objective", "gain", "gain_error", "score")),
     *(f"params.`{name}`" for name in ("dynamics", "length")),
     *(f"tags.`{name}`" for name in ("winner", "role", "state")),
 ]
