@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from mipcrim_dist import __version__
-from mipcrim_dist.cli.output import note
+from mipcrim_dist.cli.output import note, note_error
 from mipcrim_dist.errors import InputError, MipcrimError
 
 _COMMANDS = ("solve", "verify", "sweep", "replay", "report", "ui", "sync", "doctor")
@@ -58,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("MIPCRIM_DEBUG"):
             traceback.print_exc()
-        note(_LONG_LINE.sub(r"\1 [...] \2", f"error: {_explained(error)}"))
+        note_error(_LONG_LINE.sub(r"\1 [...] \2", _explained(error)))
         return 2 if isinstance(error, InputError) else 1
     return 0
 

@@ -17,11 +17,12 @@ if TYPE_CHECKING:
     from mipcrim_dist.problems import Problem, Result
 
 _INFEASIBLE = 3
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# With Unicode's own line breaks, and its marks that reverse the text after them.
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def _write_line(stream: TextIO, text: str) -> None:
-    """A user's text cannot steer the terminal, nor fail on one that lacks its characters."""
+    """A user's text cannot start a line, steer the terminal, or fail on one that lacks its characters."""
     text = _CONTROL_CHARACTERS.sub(lambda match: ascii(match[0])[1:-1], text)
     encoding = stream.encoding or "utf-8"
     print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
@@ -31,6 +32,12 @@ def note(text: str) -> None:
     # A closed standard error must not cost the user the answer.
     with suppress(OSError):
         _write_line(sys.stderr, text)
+
+
+def note_error(message: str) -> None:
+    """Later lines are marked, so that a line break in a user's text cannot pass for other output."""
+    for number, line in enumerate(message.split("\n")):
+        note(f"{'     |' if number else 'error:'} {line}")
 
 
 def print_json(answer: Mapping[str, Any]) -> None:

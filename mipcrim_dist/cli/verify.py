@@ -71,6 +71,6 @@ def command(
 
 def _agrees(claimed: Any, objective: float) -> bool:
     # A float sum depends on the order of its terms, and so on the instance's format.
-    if isinstance(claimed, float) and isinstance(objective, float):
+    if isinstance(claimed, float) and (isinstance(objective, float) or abs(objective) > 2**53):
         return math.isclose(claimed, objective, rel_tol=1e-9, abs_tol=1e-12)
     return bool(claimed == objective)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from mipcrim_dist import solve
@@ -55,3 +56,12 @@ def test_replay_reads_an_ambiguous_file_as_its_sweep_did(command_line):
     swept = make_plan(load_config("model", {"kind": "maxcut"})).info
     guessed = SimpleNamespace(info=replace(swept, config={**swept.config, "kind": None}))
     assert _reload(swept.instances[0], "model", guessed).kind == "maxcut"
+
+
+@pytest.mark.parametrize("line_break", ["\n", "\r", "\x0b", "\x85", "\u2028"])
+def test_a_label_or_a_name_cannot_forge_a_line(command_line, line_break):
+    forged = f"x{line_break}forged"
+    np.savez(name := f"{forged}.npz", Q=-np.eye(2), labels=["a", forged])
+    for run in command_line("solve", name), command_line("solve", forged):
+        assert "forged" in run.out + run.err
+        assert not any(line.lstrip().startswith("forged") for line in (run.out + run.err).splitlines())

@@ -2,6 +2,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 
 def test_objective_and_sync_are_recomputed(command_line):
     Path("s.csv").write_text("label,value\nc,1\n'=b,1\na,-1\n")
@@ -37,3 +39,28 @@ def test_no_solver_is_involved(command_line):
     assert run.stdout.split()[:2] == ["cut", "5"]
     assert "mipcrim_dist.solver" not in run.stderr
     assert "mipcrim_dist.search" not in run.stderr
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "parquet"])
+@pytest.mark.parametrize(("limit", "status"), [("1", 0), ("9", 3)], ids=["feasible", "infeasible"])
+def test_whatever_solve_wrote_is_read(command_line, suffix, limit, status):
+    Path("m.lp").write_text(
+        f"max\n 0.1 value + 1e18 #k - best\nst\n value + best >= {limit}\nbounds\n -300 <= #k <= -200\n"
+        "gen\n #k\nbin\n value best\nend\n"
+    )
+    solved = command_line("solve", "m.lp", "--solutions", 2, "--output", f"s.{suffix}", "--json")
+    Path("printed.json").write_text(solved.out)
+    for name in f"s.{suffix}", "printed.json":
+        run = command_line("verify", "m.lp", name, "--json")
+        assert (solved.status, run.status, run.json["objective"]) == (
+            status,
+            status,
+            solved.json["objective"],
+        )
+
+
+def test_a_huge_objective_may_be_claimed_as_a_float(command_line):
+    Path("m.lp").write_text("max\n 1e30 x\nbin\n x\nend\n")
+    for claim, status in ("1e+30", 0), ("1.1e+30", 1):
+        Path("s.json").write_text(f'{{"objective": {claim}, "solution": [1]}}')
+        assert command_line("verify", "m.lp", "s.json").status == status

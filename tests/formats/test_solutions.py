@@ -13,7 +13,7 @@ from tests.formats.describe import saved
 
 PATH = MaxCut(3, [0, 1], [1, 2], labels=["a", "=b", "c c"])
 RESULT = Result.of(PATH, [1, -1, -1], 0.5, notes=["a note"])
-LABELS = st.integers() | st.text(st.characters(codec="utf-8", exclude_characters="\0\ufeff"), max_size=5)
+LABELS = st.integers() | st.text(max_size=5) | st.text("\0\ufeff\r\n# \"',=", max_size=5)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".json", ".parquet"])

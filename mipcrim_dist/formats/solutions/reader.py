@@ -1,5 +1,6 @@
 """Reading a solution back: from our own files, from `--json` output, or from a plain list of values."""
 
+import codecs
 import csv
 import io
 import os
@@ -27,6 +28,10 @@ from mipcrim_dist.problems.arrays import Array, Spins
 
 _VALUES = {-1: -1, 0: 0, 1: 1}
 _WRITTEN_VALUE = re.compile(r"([-+]?[01])(?:[.,]0*)?(?:[eE]\+0+)?")
+_OWN_ROW = re.compile(rb'(?:"((?:[^"]++|"")*+)"|(-?\d++)),(-?\d++)\n')
+_OWN_CSV = re.compile(
+    b"(?:%s)?label,value_v%d\n((?:%s)*+)" % (codecs.BOM_UTF8, FORMAT_VERSION, _OWN_ROW.pattern)
+)
 
 
 @dataclass
@@ -129,6 +134,8 @@ def read_saved(path: str | os.PathLike[str]) -> SavedSolution:
         return SavedSolution(reading, read_npy(data, reading).ravel().tolist())
     if data.startswith(PARQUET_SIGNATURE):
         return _from_parquet(data, reading)
+    if untouched := _from_own_csv(data, reading):
+        return untouched
     content = decode(data, reading)
     if content.lstrip().startswith(("{", "[")):
         return _from_json(parse_json(content, reading), reading)
@@ -177,6 +184,20 @@ def _from_parquet(data: bytes, reading: Reading) -> SavedSolution:
     columns = [column.to_pylist() for column in table.columns]
     columns = columns[::-1] if table.column_names[-1] == "label" else columns
     return SavedSolution(reading, columns[-1], columns[0] if len(columns) == 2 else None, about=about)
+
+
+def _from_own_csv(data: bytes, reading: Reading) -> SavedSolution | None:
+    """A CSV file just as it was written. Its labels may hold anything, so nothing in it is tidied."""
+    if not (own := _OWN_CSV.fullmatch(data)):
+        return None
+    values, labels, lines, line = [], [], [], 1
+    for row in _OWN_ROW.finditer(data, own.start(1)):
+        labels.append(
+            row[2].decode() if row[1] is None else row[1].replace(b'""', b'"').decode(errors="replace")
+        )
+        values.append(row[3].decode())
+        lines.append(line := line + row[0].count(b"\n"))
+    return SavedSolution(reading, values, labels, lines)
 
 
 def _from_text(content: str, reading: Reading) -> SavedSolution:
