@@ -58,3 +58,8 @@ def test_a_sign_is_refused_where_it_would_change_nothing(read):
         read("2 1\n1 2 1\n", ising_sign="plus")
     with pytest.raises(InputError, match="plus, minus"):
         read("2 1\n1 2 1\n", ising_sign="+")
+
+
+def test_an_ising_list_keeps_integers_of_any_size(read):
+    model = read(f"# vartype=SPIN\n0 0 1\n0 1 {10**30}\n")
+    assert model.objective([-1, 1]) == -(10**30) - 1

@@ -13,6 +13,7 @@ from mipcrim_dist.formats.conventions.signs import signed
 from mipcrim_dist.formats.reading import Reading, counted, quoted
 from mipcrim_dist.problems import IndependentSet, Ising, MaxCut, Problem, Qubo
 from mipcrim_dist.problems.arrays import Array, Number
+from mipcrim_dist.problems.rationals import Triplets
 
 
 @dataclass(frozen=True)
@@ -193,5 +194,10 @@ def as_qubo(entries: Entries, reading: Reading, *, twice: bool, offset: Number =
 def _ising(entries: Entries, reading: Reading) -> Ising:
     entries = merged(entries, reading)
     reading.note("Ising reading: an entry `i j J` is a coupling, and an entry `i i h` is a field.")
+    if entries.values.dtype == object:
+        loops, pairs = entries.select(entries.loops), entries.select(~entries.loops).with_mirror_images()
+        np.add.at(fields := np.zeros(entries.n, object), loops.heads, loops.values)
+        couplings = Triplets(pairs.heads, pairs.tails, pairs.values, (entries.n, entries.n))
+        return Ising(couplings, fields, labels=entries.labels)
     one_way = entries.select(~entries.loops).matrix(reading)
     return Ising(one_way + one_way.T, entries.matrix(reading).diagonal(), labels=entries.labels)
