@@ -54,9 +54,21 @@ _TEXTS = (
     "2\n0 1\n1 0\n0 5\n5 0\n",
     "4\n0 1 0 2\n1 0 1 0\n0 1 0 1\n2 0 1 0\n",
     ",a,b,c\nb,1,0,3\na,0,1,2\nc,2,3,0\n",
+    "% note\n5 4\n2 3 4\n1 3\n1 2\n1\n\n",
+    "3 2 011\n4 2 7\n5 1 7 3 2\n6 2 2\n",
+    'graph [\n node [ id 1 label "a" ]\n node [ id 2 ]\n edge [ source 1 target 2 weight 1e-3 ]\n]\n',
+    '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+    '<key id="w" for="edge" attr.name="weight" attr.type="double"><default>2</default></key>\n<graph>\n'
+    '<node id="a"/>\n<edge source="a" target="b"><data key="w"> 1.5 </data></edge>\n</graph></graphml>\n',
+    "\\ note\nMaximize\n obj: 3 x[0,1] - 0.5 k + [ 4 x[0,1] * k - 2 k ^ 2 ] / 2 + 7\nSubject To\n"
+    " c: 2 x[0,1] + k <= 3.5\n -2 <= k - end + 1 <= 1e30\nLazy Constraints\n end = 1\n"
+    "Bounds\n -1 <= k <= inf\n end free\nBinaries\n x[0,1]\nGenerals\n k end\nEnd\n",
+    "NAME demo\nOBJSENSE\n MAX\nOBJNAME obj\nROWS\n N obj\n L c\n E d\nCOLUMNS\n M 'MARKER' 'INTORG'\n"
+    " x obj 3 c 2\n k c 1 d -0.5\n M 'MARKER' 'INTEND'\nRHS\n R c 3 obj -7\nRANGES\n G d -1.2\n"
+    "BOUNDS\n BV B x\n MI B k\n UP B k 4\nQMATRIX\n x k 2\n k x 2\nENDATA\n",
 )
 _PIECES = (
-    *(bytes([byte]) for byte in b"\n\r\t ,;|\"'#%.-+e019cp{}[]\0\x0b\x0c\x1c\x85\xa0\xff"),
+    *(bytes([byte]) for byte in b"\n\r\t ,;|\"'#%.-+e019cp{}[]<=>:*^\\\0\x0b\x0c\x1c\x85\xa0\xff"),
     *(
         word.encode()
         for word in ["nan", "-inf", "1e999", "9" * 12, "9" * 25, "9" * 400, "9" * 5000, "0.5", "1,000"]
@@ -66,7 +78,7 @@ _PIECES = (
 _OPTIONS: dict[str, list[Any]] = {
     "format": [
         *("gset", "biqmac", "qs", "orlib", "qbsolv", "coo", "bqm", "dimacs", "matrix-market"),
-        *("edges", "matrix", "numbers", "numpy"),
+        *("edges", "matrix", "numbers", "numpy", "lp", "mps", "metis", "gml", "graphml"),
     ],
     "kind": ["maxcut", "qubo", "ising", "independent-set", "partition"],
     "off_diagonal": ["once", "twice"],
@@ -75,6 +87,7 @@ _OPTIONS: dict[str, list[Any]] = {
     "ising_sign": ["plus", "minus"],
     "problem_number": [1, 2, 3],
 }
+_SUFFIXES = ("", "", "", "", ".csv", ".csv", ".sparse", ".qs", ".coo", ".graph", ".lp", ".mps")
 _GRAPH = MaxCut(3, [0, 1], [1, 2], labels=["a", "=b", 3])
 
 
@@ -137,7 +150,7 @@ def _damaged(data: bytes, rng: random.Random) -> bytes:
 def _read_instance(path: Path, options: dict[str, Any]) -> None:
     problem = load(path, **options)
     if problem.n < 1000:
-        solution = np.full(problem.n, problem.states[0])
+        solution = problem.decode(np.full(problem.spin_count, -1))
         assert abs(problem.objective(solution)) < float("inf") and 0 <= problem.sync(solution) <= 1
 
 
@@ -148,7 +161,7 @@ def fuzz(cases: int, seed: int) -> tuple[Counter[str], list[str]]:
         instances, solutions = _instances(), _solutions(Path(folder))
         for _ in range(cases):
             is_solution = rng.random() < 0.15
-            path = Path(folder, "case" + rng.choice(["", "", "", ".csv", ".csv", ".sparse", ".qs", ".coo"]))
+            path = Path(folder, "case" + rng.choice(_SUFFIXES))
             path.write_bytes(data := _damaged(rng.choice(solutions if is_solution else instances), rng))
             options = {name: rng.choice(values) for name, values in _OPTIONS.items() if rng.random() < 0.1}
             try:

@@ -14,8 +14,9 @@ Format = Annotated[
     typer.Option(
         "--format",
         metavar="NAME",
-        help="gset, biqmac, qs, orlib, qbsolv, coo, bqm, cqm, lp, mps, dimacs, matrix-market, edges, matrix, "
-        "numbers, parquet or numpy. By default it is recognised from the name and content.",
+        help="gset, biqmac, qs, orlib, qbsolv, coo, bqm, cqm, lp, mps, dimacs, metis, gml, graphml, "
+        "matrix-market, edges, matrix, numbers, parquet or numpy. "
+        "By default it is recognised from the name and content.",
     ),
 ]
 Kind = Annotated[

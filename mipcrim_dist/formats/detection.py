@@ -8,6 +8,7 @@ from mipcrim_dist.formats.readers import grids
 from mipcrim_dist.formats.readers.coo import VARTYPE_COMMENT
 from mipcrim_dist.formats.readers.edge_list import named_header
 from mipcrim_dist.formats.readers.matrix_market import BANNER
+from mipcrim_dist.formats.readers.metis import is_metis
 from mipcrim_dist.formats.readers.or_library import starts_as_or_library
 from mipcrim_dist.formats.readers.qs import OFFSET_COMMENT
 from mipcrim_dist.formats.text.columns import names_a_weight
@@ -15,7 +16,10 @@ from mipcrim_dist.formats.text.numerals import is_number, whole
 from mipcrim_dist.formats.text.rows import Row, Text
 from mipcrim_dist.formats.text.table import Table
 
-_PROBLEM_LINE = re.compile(r"\n[ \t]*p[ \t,;]+([a-z]+)[ \t,;]+\w+[ \t,;]+\d", re.I)
+# Any number of `c` comments, and up to three titles, may stand above the line.
+_PROBLEM_LINE = re.compile(
+    r"(?:(?:\s*+c.*+)*+\s*+.++){0,3}?(?:\s*+c.*+)*+\s*+p[ \t,;]+([a-z]+)[ \t,;]+\w+[ \t,;]+\d", re.I
+)
 _HEAD = 1 << 20
 _BY_SUFFIX = {
     ".sparse": "biqmac",
@@ -28,6 +32,7 @@ _BY_SUFFIX = {
 }
 EDGE_SUFFIXES = (".edges", ".edgelist", ".el")
 _TABLE_SUFFIXES = (".csv", ".tsv")
+_SYNTAX = frozenset({":", "=", ":=", "->", "--", "[", "]", "{", "}"})
 
 
 def stated_format(text: Text) -> str | None:
@@ -40,7 +45,7 @@ def stated_format(text: Text) -> str | None:
 def detect_format(text: Text, suffix: str) -> str:
     if BANNER.search(text.original, 0, _HEAD):
         return "matrix-market"
-    if (line := _PROBLEM_LINE.search(text.content, 0, _HEAD)) and _only_comments_before(text, line.start()):
+    if line := _PROBLEM_LINE.match(text.content):
         return "qbsolv" if line[1].lower() == "qubo" else "dimacs"
     if stated := stated_format(text):
         return stated
@@ -54,22 +59,20 @@ def detect_format(text: Text, suffix: str) -> str:
     if text.reading.kind == "partition":
         return "numbers"
     named = named_header(text)
+    if first and not named and is_metis(text, first, suffix):
+        return "metis"
     if first and not named and (sized := _under_a_size(text, first)):
         return sized
     if first and _is_count_header(text, first, suffix, named=named is not None):
         return "gset"
     if named or suffix in EDGE_SUFFIXES:
         return "edges"
+    _refuse_markup(text)
     if grids.has_labelled_numbers(text):
         raise _ambiguous(text, text.sample[-1], "named numbers", "numbers", "edges", "edges")
     if first is None or (text.sample[-1].is_words and text.usual_width in (2, 3)):
         return "edges" if text.usual_width > 1 else "numbers"
     return _shape_of_numbers(text, first, suffix)
-
-
-def _only_comments_before(text: Text, position: int) -> bool:
-    lines = [line.split() for line in text.content[:position].split("\n")]
-    return sum(bool(words) and words[0][0] not in "cC" for words in lines) <= 3
 
 
 def _under_a_size(text: Text, first: Row) -> str | None:
@@ -99,6 +102,18 @@ def _refuse_assignment_problem(text: Text, first: Row) -> None:
             f"a size followed by two square matrices of {size} by {size} is no graph: this is a quadratic "
             "assignment problem as QAPLIB writes it; state it as a QUBO with penalties",
             first.start,
+        )
+
+
+def _refuse_markup(text: Text) -> None:
+    """Lines such as `key: value` or `a -> b` split into two or three words, just as edges do."""
+    rows = text.sample[len(text.sample) // 2 :]
+    marked = [row for row in rows if row.cells[0].endswith(":") or _SYNTAX.intersection(row.cells)]
+    if text.separator is None and 2 * len(marked) > len(rows):
+        raise text.error(
+            f"the format is not known: {text.shown(marked[0])} is no edge `source target weight`; if its "
+            "words are labels, put the line `source target` above the edges",
+            marked[0].start,
         )
 
 

@@ -7,16 +7,18 @@ from pathlib import Path
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats.conventions.labels import note_on_twins
 from mipcrim_dist.formats.detection import EDGE_SUFFIXES, detect_format, stated_format
-from mipcrim_dist.formats.readers import counted, dimod_models, grids, lp_mps, numpy_files
+from mipcrim_dist.formats.other_formats import refuse_other_format
+from mipcrim_dist.formats.readers import counted, dimod_models, graph_markup, grids, numpy_files, programs
 from mipcrim_dist.formats.readers.coo import read_coo
 from mipcrim_dist.formats.readers.cqm import CQM_SIGNATURE, read_cqm
 from mipcrim_dist.formats.readers.edge_list import read_edge_list, without_networkx_attributes
 from mipcrim_dist.formats.readers.matrix_market import read_matrix_market
+from mipcrim_dist.formats.readers.metis import read_metis
 from mipcrim_dist.formats.readers.or_library import read_or_library
 from mipcrim_dist.formats.readers.qs import read_qs
 from mipcrim_dist.formats.reading import Reading
 from mipcrim_dist.formats.storage import PACKED_SUFFIXES, read_bytes
-from mipcrim_dist.formats.text.decoding import decode
+from mipcrim_dist.formats.text.decoding import decode, with_unix_line_ends
 from mipcrim_dist.formats.text.rows import Text
 from mipcrim_dist.problems import Problem
 
@@ -30,13 +32,14 @@ _TEXT_READERS: dict[str, Callable[[Text], Problem]] = {
     "orlib": read_or_library,
     "coo": read_coo,
     "dimacs": counted.read_dimacs,
+    "metis": read_metis,
     "matrix-market": read_matrix_market,
     "edges": read_edge_list,
     "matrix": grids.read_matrix,
     "numbers": grids.read_numbers,
 }
 _LAYOUTS = ("edges", "matrix", "numbers")
-_FORMATS = (*_TEXT_READERS, *lp_mps.MODEL_FORMATS, "bqm", "cqm", "parquet", "numpy")
+_FORMATS = (*_TEXT_READERS, *graph_markup.PARSERS, *programs.PARSERS, "bqm", "cqm", "parquet", "numpy")
 # A format that adds a comment to a plainer one, and the plainer ones that may be named in its place.
 _EXTENDS = {"qs": ("biqmac", "gset"), "coo": ("edges",)}
 # CSV and TSV say nothing of what the table holds, so its content still decides.
@@ -66,7 +69,7 @@ def read_data(data: bytes, format: str | None, reading: Reading, suffix: str = "
         raise (error if str(error).startswith(reading.name) else reading.error(str(error))) from None
     if reading.problem_number and format != "orlib":
         raise reading.error(f"--problem-number is for an OR-Library file, but the format is {format}")
-    if not problem.n and format in (*_LAYOUTS, "parquet", "numpy"):
+    if not problem.n and format in (*_LAYOUTS, *graph_markup.PARSERS, "parquet", "numpy"):
         raise reading.error("there are no rows of data")
     problem.notes = (f"Format: {format}.", *reading.notes, *problem.notes, *note_on_twins(problem.labels))
     return problem
@@ -105,8 +108,13 @@ def _read(data: bytes, format: str | None, reading: Reading, suffix: str) -> tup
 
 
 def _read_text(content: str, format: str | None, reading: Reading, suffix: str) -> tuple[Problem, str]:
-    if (model := format or lp_mps.model_format(content, suffix)) in lp_mps.MODEL_FORMATS:
-        return lp_mps.read_model(content, model, reading), model
+    content = with_unix_line_ends(content)
+    if (markup := format or graph_markup.markup_format(content, suffix)) in graph_markup.PARSERS:
+        return graph_markup.read_markup(content, markup, reading), markup
+    if format not in _LAYOUTS:
+        refuse_other_format(content, "" if format else suffix, reading)
+    if (model := format or programs.program_format(content, suffix)) in programs.PARSERS:
+        return programs.read_program(content, model, reading), model
     if format in (None, "numbers") and (listed := _BRACKETED_LIST.fullmatch(content)):
         content, format = (
             "\n" * content.count("\n", 0, listed.start(1)) + listed[1].replace(",", " "),

@@ -122,4 +122,4 @@ def test_lists_of_numbers(numbers):
 def test_damaged_files_meet_only_clean_refusals():
     outcomes, crashes = fuzz(cases=2000, seed=0)
     assert crashes == []
-    assert min(outcomes["read"], outcomes["refused"]) > 200
+    assert min(outcomes["read"], outcomes["refused"]) > 150

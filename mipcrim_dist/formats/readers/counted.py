@@ -69,7 +69,7 @@ def read_dimacs(text: Text) -> Problem:
     text = text.rewritten(C_COMMENT, "\n")
     shape = "`p edge vertices edges`"
     row = _problem_line(text, shape)
-    if len(row.cells) > 1 and row.cells[1].lower() in ("cnf", "wcnf", "qubo"):
+    if len(row.cells) > 1 and row.cells[1].lower() == "qubo":
         raise text.error(f"expected a graph's {shape}, got {text.shown(row)}", row.start)
     if weighted := re.compile(r"\n[ \t]*[nv][ \t]").search(text.content, row.end):
         raise text.error("vertex weights (`n` lines) are not supported", weighted.start())

@@ -13,6 +13,7 @@ from mipcrim_dist.formats.text.columns import (
     end_columns,
     names_a_weight,
     note_unweighted,
+    unnamed_columns,
 )
 from mipcrim_dist.formats.text.numerals import NOT_FINITE, is_number
 from mipcrim_dist.formats.text.rows import Row, Text
@@ -123,12 +124,8 @@ def _columns(table: Table, header: Row | None) -> Columns:
     text = table.text
     if header is None:
         if text.usual_width > 3:
-            raise table.error(
-                0,
-                f"the rows have {text.usual_width} cells, but an edge has 2 or 3; name the columns "
-                "source, target "
-                "and weight, or pass --format matrix or --format numbers",
-            )
+            wide = next(row for row in text.sample if len(row.cells) == text.usual_width)
+            raise text.error(unnamed_columns(wide.cells), wide.start)
         if 2 * np.count_nonzero(table.widths > 2) >= np.count_nonzero(table.widths > 1) > 0:
             return Columns(0, 1, 2)
         note_unweighted(text.reading)

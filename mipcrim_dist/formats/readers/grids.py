@@ -8,7 +8,7 @@ import numpy as np
 from mipcrim_dist.formats.conventions.labels import REORDERED, rows_in_column_order, share_most
 from mipcrim_dist.formats.conventions.matrices import from_matrix, from_numbers
 from mipcrim_dist.formats.reading import quoted
-from mipcrim_dist.formats.text.columns import end_columns, names_a_weight
+from mipcrim_dist.formats.text.columns import end_columns, names_a_weight, unnamed_columns
 from mipcrim_dist.formats.text.numerals import is_number, whole
 from mipcrim_dist.formats.text.rows import Row, Text
 from mipcrim_dist.formats.text.table import Table
@@ -113,8 +113,7 @@ def _square(table: Table, first_column: int = 0) -> Array:
         return table.grid[:, first_column:]
     if (widest := int(widths.max())) != n and (widths == widest).sum() * 2 > n:
         raise table.error(
-            n,
-            f"a matrix must be square, but this has {n} rows of {widest}; for a list, pass --format numbers",
+            n, f"a matrix must be square, but this has {n} rows of {widest}{_other_reading(table)}"
         )
     # A triangle may be left blank, with or without the diagonal.
     if (widths - np.arange(n) != widths[0]).any() or widths[0] > 1:
@@ -126,6 +125,15 @@ def _square(table: Table, first_column: int = 0) -> Array:
         if blank[triangle].all():
             cells[triangle] = "0"
     return table.parse(cells.ravel().tolist(), lambda k, why: table.error(k // n, why)).reshape(n, n)
+
+
+def _other_reading(table: Table) -> str:
+    """What a table that is not square may be instead. Edges start with two ids, of which some come again."""
+    rows = [row.cells for row in table.text.sample if row.start >= table.start]
+    ids = [cell for cells in rows for cell in cells[:2]]
+    if len(rows) and len(rows[0]) > 3 and all(map(str.isdigit, ids)) and len(set(ids)) < len(ids):
+        return f"; {unnamed_columns(rows[0])}"
+    return "; if it is a list of numbers to partition, pass --format numbers" * all(map(is_number, ids))
 
 
 def labelled_numbers_header(text: Text) -> Row | None:

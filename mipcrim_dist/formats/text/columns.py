@@ -70,6 +70,14 @@ def choose_columns(names: Sequence[str], is_numeric: Callable[[int], bool], read
     return Columns(*ends, weights[0] if weights else None)
 
 
+def unnamed_columns(cells: Sequence[str]) -> str:
+    """What is wrong with a row of four or more cells as an edge, and how to mend it."""
+    return (
+        f"an edge has 2 or 3 cells, and nothing says what the fourth column ({quoted(cells[3])}) is; put a "
+        "row of names above the data, with source, target and weight among them"
+    )
+
+
 def note_unweighted(reading: Reading) -> None:
     reading.note("There is no weight column, so every edge weighs 1.")
     reading.looks_like_graph = True

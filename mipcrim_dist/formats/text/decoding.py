@@ -19,7 +19,11 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _STRAY_AS_WINDOWS = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
-_WEB_PAGE = re.compile(r"<(?:!doctype|!--|\?xml|(?:html|head|body|meta|title|script|div|h1|pre)[\s>])", re.I)
+_WEB_PAGE = re.compile(
+    r"(?:\s*+(?:<!--.*?-->|<\?xml[^>]*+>))*+\s*+"
+    r"<(?:!doctype html|html|head|body|meta|title|script|div|h1|pre)[\s>]",
+    re.I | re.S,
+)
 
 
 def decode(data: bytes, reading: Reading) -> str:
@@ -28,14 +32,18 @@ def decode(data: bytes, reading: Reading) -> str:
     start = text.lstrip()[:200]
     if not start:
         raise reading.error("the file is empty", 1)
-    if _WEB_PAGE.match(start):
-        raise reading.error("this is an HTML or XML page, not the data; download the raw file instead", 1)
+    if _WEB_PAGE.match(text):
+        raise reading.error("this is an HTML page, not the data; download the raw file instead", 1)
     if start.startswith("version https://git-lfs"):
         raise reading.error("this is a Git LFS pointer, not the data; run `git lfs pull`", 1)
     if (place := text.find("\0")) >= 0:
         line = text.count("\n", 0, place) + 1
         raise reading.error("this is binary data, not text, Parquet, .npy, .npz or a dimod model", line)
     return text
+
+
+def with_unix_line_ends(content: str) -> str:
+    return content.replace("\r\n", "\n").replace("\r", "\n") if "\r" in content else content
 
 
 def parse_json(content: str, reading: Reading) -> Any:

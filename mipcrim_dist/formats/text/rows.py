@@ -12,6 +12,7 @@ from typing import NamedTuple
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats.reading import Reading, quoted
 from mipcrim_dist.formats.text.columns import end_columns
+from mipcrim_dist.formats.text.decoding import with_unix_line_ends
 from mipcrim_dist.formats.text.numerals import is_number
 
 _SAMPLE_ROWS = 60
@@ -163,8 +164,7 @@ class Text:
 
 def _normalised(content: str) -> str:
     """One kind of line end, and no white space but spaces and tabs, so that every splitter agrees."""
-    for end in "\r\n", "\r":
-        content = content.replace(end, "\n") if "\r" in content else content
+    content = with_unix_line_ends(content)
     if content.isascii() and not any(space in content for space in "\v\f\x1c\x1d\x1e\x1f"):
         return content
     # An accent can be typed in two ways, and one name must not become two vertices.
