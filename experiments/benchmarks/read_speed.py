@@ -1,5 +1,7 @@
 """Time and peak memory to read three million edges on a million vertices, in each format.
 
+LP and MPS files get a tenth of that size.
+
 python -m experiments.benchmarks.read_speed [--quick]
 """
 
@@ -12,13 +14,14 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from experiments.common import hardware, markdown_table
-from mipcrim_dist import MaxCut, load
+from mipcrim_dist import Constrained, MaxCut, load
 
 
 def _files(n: int, m: int) -> Iterator[tuple[str, str, bytes]]:
@@ -29,6 +32,8 @@ def _files(n: int, m: int) -> Iterator[tuple[str, str, bytes]]:
 
     rng = np.random.default_rng(0)
     heads, tails = rng.integers(1, n + 1, (2, m))
+    # A weighted self-loop would make the kind ambiguous.
+    tails = np.where(heads == tails, tails % n + 1, tails)
     signs, reals = rng.choice([-1, 1], m), rng.normal(size=m).round(6)
 
     def lines(separator: str, *columns: Any) -> bytes:
@@ -42,9 +47,8 @@ def _files(n: int, m: int) -> Iterator[tuple[str, str, bytes]]:
     yield "G-set, real weights", "graph", f"{n} {m}\n".encode() + lines(" ", heads, tails, reals)
     yield "G-set, gzip", "graph.gz", gzip.compress(f"{n} {m}\n".encode() + body, compresslevel=1)
     yield "DIMACS", "graph.clq", f"p edge {n} {m}\n".encode() + lines(" ", pa.repeat("e", m), heads, tails)
-    pairs = heads != tails
-    banner = f"%%MatrixMarket matrix coordinate integer symmetric\n{n} {n} {pairs.sum()}\n"
-    yield "Matrix Market", "graph.mtx", banner.encode() + lines(" ", heads[pairs], tails[pairs], signs[pairs])
+    banner = f"%%MatrixMarket matrix coordinate integer symmetric\n{n} {n} {m}\n"
+    yield "Matrix Market", "graph.mtx", banner.encode() + body
     yield "CSV, ids", "graph.csv", b"source,target,weight\n" + lines(",", heads, tails, signs)
     european = lines(";", heads, tails, reals).replace(b".", b",").replace(b"\n", b"\r\n")
     yield "CSV, semicolons and decimal commas", "graph.csv", b"source;target;weight\r\n" + european
@@ -56,9 +60,22 @@ def _files(n: int, m: int) -> Iterator[tuple[str, str, bytes]]:
     yield "Parquet", "graph.parquet", bytes(sink.getvalue())
 
 
+def _model_files(n: int, m: int) -> Iterator[tuple[str, str, bytes]]:
+    """A quadratic objective over binaries, with one product for each edge."""
+    rng = np.random.default_rng(0)
+    edges = list(zip(*rng.integers(n, size=(2, m)).tolist(), rng.integers(1, 99, m).tolist(), strict=True))
+    products = "".join(f" + {weight} x{i} * x{j}\n" for i, j, weight in edges)
+    names = "".join(f" x{i}\n" for i in range(n))
+    yield "LP, a product an edge", "model.lp", f"Minimize\n [\n{products} ]\nBinary\n{names}End\n".encode()
+    products = "".join(f" x{i} x{j} {weight}\n" for i, j, weight in edges)
+    bounds = names.replace(" x", " BV B x")
+    text = f"ROWS\n N cost\nCOLUMNS\nBOUNDS\n{bounds}QUADOBJ\n{products}ENDATA\n"
+    yield "MPS, a product an edge", "model.mps", text.encode()
+
+
 def _write_all(folder: Path, n: int, m: int) -> dict[str, Path]:
     paths = {}
-    for index, (description, name, content) in enumerate(_files(n, m)):
+    for index, (description, name, content) in enumerate(chain(_files(n, m), _model_files(n // 10, m // 10))):
         paths[description] = folder / f"{index}-{name}"
         paths[description].write_bytes(content)
     return paths
@@ -68,10 +85,10 @@ def _measure(path: Path) -> list[str]:
     start = time.perf_counter()
     problem = load(path)
     seconds = time.perf_counter() - start
-    assert isinstance(problem, MaxCut)
+    assert isinstance(problem, MaxCut | Constrained)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return [
-        f"{len(problem.weights):,}",
+        f"{len(problem.weights if isinstance(problem, MaxCut) else problem.values):,}",
         f"{path.stat().st_size / 1e6:.0f}",
         f"{seconds:.1f}",
         f"{peak / 1e6:.0f}",
