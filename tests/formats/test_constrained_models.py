@@ -146,6 +146,7 @@ def test_every_truncated_file_is_refused(read, content, name):
         (MPS, " y order -1", " y order -1\n x order 1", "line 14: the entries of 'x' must stand together"),
         (MPS, "BOUNDS", " S order 1\nBOUNDS", "line 18: RHS has two sets"),
         (MPS, " LO B k -1", " LO B k -1\n LO B k 0", "line 22: 'k' has two lower bounds"),
+        (MPS, " BV B y", " BV C y", "line 20: BOUNDS has two sets"),
         (MPS, " LO B k -1", " SC B k 4", "semi-integer variables are not supported.*'k'"),
         (MPS, "QUADOBJ", "QMATRIX", "QMATRIX is not symmetric for 'x' and 'y'"),
         (MPS, "QUADOBJ", "QSECTION room", "line 22: quadratic constraints"),

@@ -42,6 +42,8 @@ def test_a_default_weight_in_graphml_counts(read):
         ("4 4\r\n\r\n2 4\r\n% note\r\n1 3\r\n2 4\r\n1 3", "ring.graph", RING),
         ("4 4\n1 2\n2 3\n3 4\n1 4\n", "ring", RING),
         ("5 4\n1 2 1\n2 3 1\n3 4 1\n1 4 1\n", "rudy.graph", RING),
+        ("3 2\n1 2\n2 3\n", "path.graph", {(0, 1): 1, (1, 2): 1}),
+        ("70 80\n80 90\n", "ids.graph", {(0, 1): 1, (1, 2): 1}),
         ("1 2\n2 3\n3 4\n4 1\n", "edges.graph", RING),
         ("5 2\n3 4\n\n% note\n1\n1\n\n", "isolated", {(0, 2): 1, (0, 3): 1}),
         ("4 6\n2 3 4\n1 3 4\n1 2 4\n1 2 3\n", "complete", {**RING, (0, 2): 1, (1, 3): 1}),
@@ -55,7 +57,8 @@ def test_metis_and_what_looks_like_it(read, content, name, edges):
 @pytest.mark.parametrize(
     ("content", "name", "cause"),
     [
-        ("4 4\n2 4\n1 3\n2 4\n", "a.graph", "line 4: the file is cut short"),
+        ("4 4\n2 3 4\n1 3\n1 2\n", "a.graph", "line 4: the file is cut short"),
+        ("4 4\n2 4\n1 3\n2 4\n", "a.graph", "says 4 edges, but the file has 3"),
         ("3 2\n2\n1 3\n1\n", "a.graph", "line 3: as METIS, vertex 2 lists 3, which does not list it"),
         ("3 2\n2\n1 4\n2\n", "a.graph", "line 3: as METIS, a neighbour is a vertex from 1 to 3, got 4"),
         ("3 1\n2\n1 3\n2\n", "a.graph", "line 1: METIS's header says 1 edge, but there are 2"),

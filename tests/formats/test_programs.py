@@ -109,6 +109,10 @@ def test_names_in_the_fixed_format_may_hold_spaces(read):
     assert "states no sense" in notes_of(problem)
 
 
+def test_a_misspelt_keyword_gets_a_note(read):
+    assert "used nowhere above: 'Genral'" in notes_of(read(lp("a + b", "b <= 4", "Binary\n a\nGenral\n b")))
+
+
 def test_a_variable_that_cannot_be_told_from_a_section_is_refused(read):
     with pytest.raises(InputError, match="'Binaries' under Generals could be a variable or a section"):
         read(lp("a + Binaries", "c: a + Binaries <= 3", "Generals\nBinaries\nBinaries\na"))

@@ -27,6 +27,11 @@ class _Header(NamedTuple):
     leading: int
     stride: int
 
+    @property
+    def numbers(self) -> int:
+        """How many stand below the header. Each edge is listed at both ends."""
+        return self.n * self.leading + 2 * self.m * self.stride
+
 
 def _header(row: Row) -> _Header | None:
     counts = [count for count in map(whole, row.cells) if count is not None and count >= 0]
@@ -44,16 +49,16 @@ def is_metis(text: Text, first: Row, suffix: str) -> bool:
         return False
     widths = {len(row.cells) for row in text.sample if row.start > first.start}
     like_edges = widths <= {2} or widths == {3}
-    lines = text.content.count("\n", first.end)
-    if suffix not in _SUFFIXES and (lines < header.n or (like_edges and lines >= header.m)):
+    named, lines = suffix in _SUFFIXES, text.content.count("\n", first.end)
+    if named and not like_edges:
+        return True
+    if not named and (lines < header.n or (like_edges and lines >= header.m)):
         return False
     table = Table(text, first.end)
-    if suffix in _SUFFIXES:
-        return len(table) == header.n or not like_edges or len(table) < min(header.n, header.m)
-    numbers = header.n * header.leading + 2 * header.m * header.stride
-    return (
-        len(table) <= header.n and len(table) != header.m * like_edges and int(table.widths.sum()) == numbers
-    )
+    fits = len(table) <= header.n and int(table.widths.sum()) == header.numbers
+    if like_edges and len(table) == header.m:
+        return fits and named and (len(table) == header.n or lines > header.n)
+    return fits
 
 
 def read_metis(text: Text) -> Problem:
@@ -96,7 +101,7 @@ def _owners(table: Table, header: _Header, row: Row) -> Array:
     owners = np.flatnonzero([bool(start) for start in _LINE_BUT_COMMENT.findall("\n" + below)])
     if len(owners) != len(table) or owners.max(initial=0) >= header.n:
         raise table.error(len(table), f"METIS's header says {header.n} vertices, but there are more lines")
-    if table.widths.sum() < header.n * header.leading + 2 * header.m * header.stride:
+    if table.widths.sum() < header.numbers:
         promise = f"METIS's header says {header.n} vertices and {counted(header.m, 'edge')}"
         raise table.error(len(table), f"the file is cut short: {promise}")
     return owners

@@ -35,6 +35,7 @@ from mipcrim_dist.formats.readers.programs.numbers import (
 )
 from mipcrim_dist.formats.readers.programs.program import Constraint, Program, Terms
 from mipcrim_dist.formats.reading import Reading, quoted
+from mipcrim_dist.problems.constrained import listed
 
 _UNSUPPORTED = {
     "sos": "SOS constraints",
@@ -42,9 +43,8 @@ _UNSUPPORTED = {
     "piecewise": "piecewise-linear functions",
     "scenarios": "several scenarios",
 }
-_SEVERAL_OBJECTIVES = "several objectives are not supported"
 _MIRRORED = {AT_MOST: AT_LEAST, AT_LEAST: AT_MOST, EQUAL: EQUAL}
-_GLPK_CONSTANT = re.compile(rf"\\\* constant term = ({NUMBER.pattern}) \*\\")
+_GLPK_CONSTANT = re.compile(r"\\\* constant term = (-?[0-9]{1,20}(?:\.[0-9]{1,20})?(?:e[-+][0-9]{2})?) \*\\")
 _BACKSLASH_IN_WORD = re.compile(r"[^\\]*[^\s\\]\\[^\s*]")
 
 
@@ -69,7 +69,7 @@ def parse_lp(content: str, reading: Reading) -> Program:
         elif section.kind not in _UNSUPPORTED:
             program.maximize = section.kind == "maximize"
             _Parser(section, declared, program).objective()
-    if (constant := _GLPK_CONSTANT.search(content)) and abs(float(constant[1])) > 1e-100:
+    if constant := _GLPK_CONSTANT.search(content):
         program.offset += exact(constant[1])
         reading.note(f"GLPK's comment gives the objective a constant of {constant[1]}, which was added.")
     return program
@@ -82,16 +82,14 @@ def _refuse_unsupported(sections: list[Section], reading: Reading) -> None:
         if section.kind in ("minimize", "maximize"):
             several = any(earlier.kind in ("minimize", "maximize") for earlier in sections[:place])
             if several or re.match(r"\s*multi-objective", section.text, re.I):
-                raise reading.error(_SEVERAL_OBJECTIVES, section.line)
+                raise reading.error("several objectives are not supported", section.line)
 
 
 def _refuse_doubtful_names(content: str, sections: list[Section], reading: Reading) -> None:
     """A name that reads as a number, an operator or the start of a comment would change the model."""
     lines = content.split("\n") if "\\" in content else []
-    for section in sections:
-        for line, text in enumerate(
-            section.text.split("\n") if section.kind in NAME_LISTS else (), section.line
-        ):
+    for section in (each for each in sections if each.kind in NAME_LISTS):
+        for line, text in enumerate(section.text.split("\n"), section.line):
             names = text.split()
             doubtful = [name for name in names if name in OPERATORS or NUMBER.fullmatch(name)]
             if lines and names and (cut := _BACKSLASH_IN_WORD.match(lines[line - 1])):
@@ -105,6 +103,7 @@ def _refuse_doubtful_names(content: str, sections: list[Section], reading: Readi
 
 
 def _declare(section: Section, program: Program) -> None:
+    lone = []
     for name in section.text.split():
         unused = name not in program.columns
         variable = program.variable(name)
@@ -113,9 +112,14 @@ def _declare(section: Section, program: Program) -> None:
                 f"{quoted(name)} under {section.keyword} could be a variable or a section; rename it",
                 section.line,
             )
+        if unused:
+            lone.append(name)
         variable.semi |= section.kind == "semi"
         variable.binary |= section.kind == "binary"
         variable.integer |= section.kind != "semi"
+    if lone:
+        # A misspelt keyword looks just like this.
+        program.reading.note(f"Under {section.keyword}, these are used nowhere above: {listed(lone)}.")
 
 
 class _Parser(Tokens):

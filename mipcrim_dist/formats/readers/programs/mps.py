@@ -69,8 +69,12 @@ def parse_mps(content: str, reading: Reading) -> Program:
 
 
 def _fixed_fields(line: str) -> list[str]:
-    fields = _FIXED_FIELDS.fullmatch(line.ljust(61))
-    return [field.strip() for field in fields.groups() if not field.isspace()] if fields else line.split()
+    words = line.split()
+    if len(words) < 2 or not line[0].isspace() or "'MARKER'" in words:
+        return words
+    if not (fields := _FIXED_FIELDS.fullmatch(line.ljust(61))):
+        raise _expected("the fields in their fixed columns, as a name in this file holds a space", words)
+    return [field.strip() for field in fields.groups() if not field.isspace()]
 
 
 class _Parser:

@@ -13,6 +13,8 @@ from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64
 Exact: TypeAlias = int | Decimal
 
 INFINITY = Decimal("Infinity")
+# Writers spell "no bound" as 1e20, 1e30, 10E20 or 1e100.
+NO_BOUND = 10**20
 HALF = Decimal("0.5")
 UNSIGNED = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 NUMBER = re.compile(rf"[-+]?{UNSIGNED}")
@@ -50,7 +52,11 @@ def coefficient(value: Exact, *, in_objective: bool) -> Exact:
         return value
     if math.isinf(value):
         raise ValueError(f"a coefficient must be finite, and at most {LARGEST:g} in size")
-    if in_objective and value not in (float(value), Decimal(repr(float(value)))):
+    if (
+        in_objective
+        and -NO_BOUND < value < NO_BOUND
+        and value not in (float(value), Decimal(repr(float(value))))
+    ):
         raise ValueError(
             f"{abs(value)} would be rounded: the search holds the objective in float64, which has whole "
             "numbers up to 2^53. Rescale the objective"

@@ -5,13 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from mipcrim_dist.formats.readers.programs.numbers import INFINITY, Exact, plain
+from mipcrim_dist.formats.readers.programs.numbers import INFINITY, NO_BOUND, Exact, plain
 from mipcrim_dist.formats.reading import Reading
 from mipcrim_dist.problems.constrained import Constrained, listed
 from mipcrim_dist.problems.rationals import Difference, Triplets
 
-# Writers spell "no bound" as 1e20, 1e30, 10E20 or 1e100.
-NO_BOUND = 10**20
 # No solver takes a coefficient of this size, so the row was not written with that convention in mind.
 _HUGE_COEFFICIENT = 10**15
 
