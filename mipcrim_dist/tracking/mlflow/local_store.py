@@ -98,9 +98,8 @@ def _schema(database: Path) -> str:
 
 def _renew(database: Path, empty: Path, scratch: Path) -> None:
     database.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(
-        database.with_name(".store.lock"), RENEWAL_SECONDS
-    ):  # another process may be doing the same
+    # Another process may be doing the same.
+    with FileLock(database.with_name(".store.lock"), RENEWAL_SECONDS):
         if not database.exists():
             with saving(database) as new:
                 shutil.copyfile(empty, new)
