@@ -183,24 +183,30 @@ def _from_cqm(model: Model, _: Path) -> Problem:
     return load(cqm, maximize=model.maximize)
 
 
-def _with_finite_limits(model: Model) -> list[Row]:
-    """Leaves out of the model the rows with a number that a file would take for infinity."""
+def _fit_for_a_file(model: Model) -> None:
+    """Change what a file cannot state: a limit that counts as none, and an objective of long integers."""
+
+    def fitted(number: Fraction) -> Fraction:
+        return _shortened(number) if 2 * abs(number) > 2**53 else number
+
     model.rows = [
         row
         for row in model.rows
-        if all(abs(limit or Fraction(0)) < _NO_LIMIT // 4 for limit in (row.low, row.high))
+        if all(2 * abs(limit or Fraction(0)) < _NO_LIMIT for limit in (row.low, row.high))
     ]
-    return model.rows
+    model.linear, model.offset = list(map(fitted, model.linear)), fitted(model.offset)
+    model.products = {pair: fitted(value) for pair, value in model.products.items()}
 
 
 def _from_lp(model: Model, folder: Path) -> Problem:
     def written(numbers: list[Fraction]) -> str:
         return " ".join(f"{_text(number)} x{i}" for i, number in enumerate(numbers))
 
+    _fit_for_a_file(model)
     products = " ".join(f"{_text(2 * value)} x{i} * x{j}" for (i, j), value in model.products.items())
     objective = written(model.linear) + f" + [ {products} ] / 2" * bool(products) + f" {_text(model.offset)}"
     lines = ["Maximize" if model.maximize else "Minimize", f" value: {objective}", "Subject To"]
-    for k, (coefficients, low, high, constant) in enumerate(_with_finite_limits(model)):
+    for k, (coefficients, low, high, constant) in enumerate(model.rows):
         left = written(coefficients) + f" {_text(constant)}" * bool(constant)
         for name, sense, limit in [("e", "=", low)] if low == high else [("g", ">=", low), ("l", "<=", high)]:
             if limit is not None:
@@ -210,7 +216,8 @@ def _from_lp(model: Model, folder: Path) -> Problem:
 
 
 def _from_mps(model: Model, folder: Path) -> Problem:
-    rows = list(enumerate(_with_finite_limits(model)))
+    _fit_for_a_file(model)
+    rows = list(enumerate(model.rows))
     # A range counts down from an upper limit, or up from a lower one.
     from_above = [row.low is None or (row.high is not None and k % 2 == 0) for k, row in rows]
     lines = ["NAME model", "OBJSENSE", " MAX" if model.maximize else " MIN", "ROWS", " N value"]

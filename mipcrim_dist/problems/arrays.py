@@ -131,7 +131,9 @@ def exact_sum(values: Array) -> Number:
     """The sum: exact for integers of any size, and in float64 otherwise."""
     if values.dtype.kind == "f":
         return math.fsum(values.ravel()) if values.size < 10_000 else float(values.sum())
-    if values.dtype.kind == "O" or int(largest_size(values)) * values.size >= 2**63:
+    if values.dtype.kind == "O":
         total: Number = sum(values.ravel().tolist())
         return total
+    if int(largest_size(values)) * values.size >= 2**63:
+        return (int((values >> 32).sum()) << 32) + int((values & 2**32 - 1).sum())
     return int(values.sum())

@@ -47,6 +47,7 @@ class Constraints:
         if (exact.denominators != 1).any():
             self.scales = narrowed(by_row(np.lcm, exact.denominators.astype(object), self.starts, 1))
         self.coefficients, self.errors = exact.times(self.scales[self.rows])
+        self.rounded = bool(self.errors.any())
         least, most = self._least, self._most
         self.low = -narrowed(product(least.errors - least.numerators, self.scales) // least.denominators)
         self.high = narrowed(product(most.numerators + most.errors, self.scales) // most.denominators)
@@ -59,7 +60,7 @@ class Constraints:
 
     def room(self, x: Array) -> Array:
         """How far the errors of rounded coefficients may have moved each left side."""
-        return self._weighted(self.errors, np.abs(x))
+        return self._weighted(self.errors, np.abs(x)) if self.rounded else np.zeros(len(self), np.int64)
 
     def _weighted(self, numbers: Array, x: Array) -> Array:
         used = np.flatnonzero((x != 0)[self.columns])

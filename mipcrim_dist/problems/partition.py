@@ -3,15 +3,15 @@
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from itertools import compress
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.problems.arrays import Array, Number, Spins, as_numbers
+from mipcrim_dist.problems.arrays import Array, Number, Spins, as_numbers, exact_sum, largest_size
 from mipcrim_dist.problems.couplings import RankOne
+from mipcrim_dist.problems.integers import narrowed
 from mipcrim_dist.problems.problem import Ising, Problem
 from mipcrim_dist.problems.rationals import Rationals, are_decimals, reported
 
@@ -36,34 +36,35 @@ class Partition(Problem):
         super().__init__(len(self.numbers), labels, maximize=False)
 
     @cached_property
-    def _whole(self) -> tuple[list[int], int]:
+    def _whole(self) -> tuple[Array, int]:
         if self.numbers.dtype.kind == "f" and not are_decimals(self.numbers):
             # Among long floats, one that happens to look like a decimal would spoil their binary grid.
             ratios = [value.as_integer_ratio() for value in self.numbers.tolist()]
             common = max(denominator for _, denominator in ratios)
-            return [numerator * (common // denominator) for numerator, denominator in ratios], common
+            whole = [numerator * (common // denominator) for numerator, denominator in ratios]
+            return narrowed(np.array(whole, dtype=object)), common
         exact = Rationals.of(self.numbers)
         denominator = exact.common_denominator()
-        return exact.times(denominator)[0].tolist(), denominator
+        return exact.times(denominator)[0], denominator
 
     @property
-    def integers(self) -> list[int]:
+    def integers(self) -> Array:
         """The numbers exactly, as whole multiples of one unit, such as cents."""
         return self._whole[0]
 
     def imbalance(self, spins: Spins) -> int:
         """Side +1's sum less side −1's, in the units of `integers`."""
-        return 2 * sum(compress(self.integers, (spins > 0).tolist())) - sum(self.integers)
+        return int(exact_sum(self.integers * spins))
 
     def sync(self, solution: ArrayLike) -> float:
         """The share of numbers whose move to the other side would not lower the discrepancy."""
         spins = self.checked(solution)
-        imbalance = self.imbalance(spins)
-        improving = sum(
-            abs(imbalance - 2 * spin * number) < abs(imbalance)
-            for number, spin in zip(self.integers, spins.tolist(), strict=True)
-        )
-        return 1 - improving / max(self.n, 1)
+        return 1 - len(self.improving(spins, self.imbalance(spins))) / max(self.n, 1)
+
+    def improving(self, spins: Spins, imbalance: int) -> Array:
+        """The numbers whose move alone would lower the discrepancy."""
+        heavy = self.integers * spins if imbalance > 0 else -self.integers * spins
+        return np.flatnonzero((heavy > 0) & (heavy < abs(imbalance)))
 
     def with_sense(self, maximize: bool) -> Self:
         if maximize:
@@ -76,8 +77,8 @@ class Partition(Problem):
         largest = max(map(abs, values), default=0)
         exponent = largest.bit_length() if isinstance(largest, int) else math.frexp(largest)[1]
         if abs(exponent) > _MOST_EXPONENT:
-            unit = 2 ** max(map(abs, self.integers)).bit_length()
-            values = [number / unit for number in self.integers]
+            unit = 2 ** largest_size(self.integers).bit_length()
+            values = [number / unit for number in self.integers.tolist()]
         return Ising.reduced(RankOne(np.array(values, dtype=np.float64)))
 
     def _objective(self, solution: Spins) -> Number:

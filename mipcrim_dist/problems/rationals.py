@@ -125,8 +125,12 @@ def _of_floats(floats: Array) -> Rationals:
     errors = _LAST_PLACES * (~decimal & (digits % 2 ** (kind.nmant // 4) != 0))
     places = np.where(decimal, places, kind.nmant + 1 - exponents)
     up, down = (
-        narrowed(np.where(decimal, _TENS[power * decimal], _TWOS[power]))
+        np.where(decimal, _looked_up(_TENS, power * decimal), _looked_up(_TWOS, power * ~decimal))
         for power in (np.maximum(-places, 0), np.maximum(places, 0))
     )
     common = narrowed(np.gcd(np.gcd(digits, errors), down))
     return Rationals(product(digits // common, up), narrowed(down // common), product(errors // common, up))
+
+
+def _looked_up(powers: Array, exponents: Array) -> Array:
+    return np.asarray(narrowed(powers[: exponents.max() + 1])[exponents])

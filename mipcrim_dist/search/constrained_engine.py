@@ -59,7 +59,7 @@ class ConstrainedEngine(Engine):
             self._prepare(budget)
         if (evolution := self._evolution) is None or self.answer.proven:
             return
-        while self._offered:
+        while self._offered and budget.seconds_left():
             if evolution.offer(member := polished(evolution.model, self._offered.pop(), "initial")):
                 self._report(budget, member)
         budget.pass_seconds, budget.reserve = self._pass_seconds, _PASSES_TO_END * self._pass_seconds

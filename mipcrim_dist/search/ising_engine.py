@@ -104,7 +104,7 @@ class IsingEngine(Engine):
             self._prepare(budget)
         if self._evolution is None or self._presolved is None or self.answer.proven:
             return
-        while self._offered:
+        while self._offered and budget.seconds_left():
             spins = self._presolved.restrict(self._offered.pop())
             if self._evolution.offer(member := polished(self._presolved.model, spins, "initial")):
                 self._report(budget, member)

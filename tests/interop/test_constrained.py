@@ -1,7 +1,11 @@
+import itertools
+
 import dimod
+import pytest
 
 from mipcrim_dist import solve
 from mipcrim_dist.interop import MipcrimSampler
+from mipcrim_dist.search import budget as clock
 from tests.constrained import assignment_costs, grid_rows, penalised
 
 
@@ -20,6 +24,34 @@ def test_sample_cqm_says_what_is_satisfied_as_dimod_would():
     assert samples.info["constraint_labels"] == theirs.info["constraint_labels"]
     assert samples.record.is_satisfied.tolist() == theirs.record.is_satisfied.tolist()
     assert not samples.record.is_feasible.any()
+
+
+@pytest.mark.parametrize("sense", ["==", "<="])
+def test_a_constant_on_the_left_rounds_no_limit(sense):
+    (x, y), cqm = dimod.Binaries("xy"), dimod.ConstrainedQuadraticModel()
+    cqm.set_objective(-x - y)
+    cqm.add_constraint(x + y + 0.3, sense, 2.3)
+    samples = MipcrimSampler().sample_cqm(cqm, num_reads=1000)
+    assert (len(samples), set(samples.record.energy), solve(cqm).objective) == (1000, {-2}, -2)
+    assert samples.record.is_feasible.all()
+
+
+def test_a_big_m_row_is_not_called_satisfied():
+    jobs, opened = dimod.Integer("jobs", lower_bound=1, upper_bound=3), dimod.Binary("open")
+    cqm = dimod.ConstrainedQuadraticModel()
+    cqm.add_constraint(1e-7 * jobs - 1e9 * opened <= 0, label="link")
+    cqm.add_constraint(opened <= 0, label="shut")
+    assert MipcrimSampler().sample_cqm(cqm).record.is_satisfied.tolist() == [[False, True]]
+
+
+def test_many_reads_end_at_the_time_limit(monkeypatch):
+    readings = itertools.count()
+    monkeypatch.setattr(clock, "now", lambda: next(readings) / 1000)
+    cqm = dimod.generators.random_knapsack(40, seed=0)
+    samples = MipcrimSampler().sample_cqm(cqm, 0.5, num_reads=1000, seed=0)
+    assert 1 < len(samples) < 1000
+    assert samples.info["seconds"] < 0.55
+    assert samples.record.is_feasible.all()
 
 
 def test_the_default_call_gains_from_hidden_groups():

@@ -1,10 +1,13 @@
 import pickle
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 from mipcrim_dist import Constrained, InputError
+from mipcrim_dist.problems.rationals import Difference, Triplets
 from tests.constrained import every_solution, left_sides, optimum, random_problem
 
 
@@ -38,9 +41,54 @@ def test_whole_numbers_are_checked_exactly_however_large():
     assert problem.violations([1, 1]) == {}
 
 
-def test_decimals_get_room_for_rounding_and_no_more():
-    assert Constrained([0, 0], [[0.1, 0.2]], at_most=0.3).violations([1, 1]) == {}
-    assert Constrained([0, 0], [[0.1, 0.2]], at_most=0.299999).violations([1, 1]) == {0: pytest.approx(1e-6)}
+@pytest.mark.parametrize(
+    ("row", "limit", "beyond"),
+    [
+        ([0.1, 0.2], 0.3, 0),
+        ([0.1, 0.2], 0.29999999999999, 1e-14),
+        ([0.1, 0.2], Decimal("0.29999999999999999999"), 1e-20),
+        (np.float32([0.1, 0.2]), 0.3, 0),
+        (np.float32([1 / 3, 2 / 3]), 1, 0),
+        ([1 / 3, 2 / 3], 1 - 2**-53, 0),
+        ([1 / 3, 2 / 3], 1 - 1e-14, 1e-14),
+        ([Fraction(1, 3), Fraction(2, 3)], 1 - Fraction(1, 10**40), 1e-40),
+        ([1e30, 2e30], 3e30, 0),
+        ([1e30, 0.25], 1e30, 0.25),
+        ([2.0**60, 1], 2**60, 1),
+        ([2**53 + 1, 0.5], 2**53 + 1, 0.5),
+        ([1, 1], Difference([2.3], [0.3]), 0),
+        ([1, 1], Difference([1e20], [10**20 - 1]), 1),
+    ],
+)
+def test_a_row_is_judged_as_written_and_a_long_float_within_its_own_rounding(row, limit, beyond):
+    violations = Constrained([0, 0], [row], at_most=limit).violations([1, 1])
+    assert violations == ({0: pytest.approx(beyond, rel=0.02, abs=0)} if beyond else {})
+
+
+def test_a_huge_number_gives_no_room_to_the_rest_of_its_row():
+    assert Constrained([0, 0], [[0.25, -1e9]], at_most=0, upper=3).violations([3, 0]) == {0: 0.75}
+    assert Constrained([0, 0], [[1e-9 / 3, -1e9 / 3]], at_most=0).violations([1, 0])
+    assert Constrained([0], [[1.5]], 1.5, 1e30).violations([0]) == {0: 1.5}
+
+
+def test_triplets_add_up_exactly_in_any_order():
+    entries = Triplets([1, 0, 0, 0, 1, 1], [1, 0, 0, 0, 0, 0], [2, 1e20, 0.5, -(10**20), 0.1, -0.1], (2, 2))
+    problem = Constrained([0, 0], entries, at_most=0, quadratic=entries)
+    assert (problem.violations([1, 1]), problem.objective([1, 1])) == ({0: 0.5, 1: 2}, 2.5)
+    assert (
+        problem.fingerprint()
+        == Constrained([0, 0], same := np.diag([0.5, 2]), None, 0, quadratic=same).fingerprint()
+    )
+
+
+def test_a_bound_is_not_rounded_to_the_whole_number_beside_it():
+    assert Constrained([1], upper=Decimal("2.99999999999999999999")).span.tolist() == [2]
+    assert Constrained([1], [[0.1]], at_most=0.3, upper=None).span.tolist() == [3]
+    assert Constrained([1], [[1 / 3]], at_most=1, upper=None).span.tolist() == [3]
+    assert Constrained([1, 1], [[1, 10**30]], at_most=10**30 + 7, lower=[0, 1], upper=None).span.tolist() == [
+        7,
+        0,
+    ]
 
 
 def test_bounds_follow_from_constraints_along_a_chain():
@@ -79,6 +127,9 @@ def test_the_fingerprint_sees_the_limits():
         ({"matrix": [[1, 1]], "at_most": [1, 2]}, "at_most must be one number or 1"),
         ({"matrix": [[1, 1]], "at_most": np.nan}, "at_most must be finite"),
         ({"matrix": np.eye(2), "at_most": 1, "constraint_labels": "cc"}, "'c' is repeated"),
+        ({"matrix": [[1, Decimal("1e-999999999")]], "at_most": 1}, "must be 0 or at least 1e-300"),
+        ({"matrix": Triplets([0], [2], [1], (1, 2)), "at_most": 1}, "must be from 0 to 1, got 2"),
+        ({"matrix": Triplets([0], [0], ["1"], (1, 2)), "at_most": 1}, "must be real numbers"),
         ({"quadratic": np.eye(3)}, "must be a 2 × 2 matrix"),
     ],
 )

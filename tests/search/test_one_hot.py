@@ -11,7 +11,8 @@ from tests.constrained import assignment_costs, grid_rows, penalised
 def lines_of(layout, order):
     """The sets of variables, by their old numbers, that the layout takes for groups, rows and columns."""
     lines = [line for grid in layout.grids for line in (*grid, *grid.T)]
-    return {frozenset(order[line].tolist()) for line in (*lines, *(group.members for group in layout.groups))}
+    groups = np.split(layout.members, layout.sizes.cumsum())[:-1]
+    return {frozenset(order[line].tolist()) for line in (*lines, *groups)}
 
 
 def as_sets(rows):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from mipcrim_dist.problems import Partition
 from mipcrim_dist.problems.generators import generate
 from mipcrim_dist.search.partition.attempts import karmarkar_karp, solve_partition
+from mipcrim_dist.search.partition.differencing import pair_off
 from mipcrim_dist.search.partition.list_differencing import partition_by_lists
 
 SIZES = st.one_of(st.integers(-50, 50), st.integers(-(2**120), 2**120), st.integers(2**104 - 99, 2**104 + 99))
@@ -90,7 +91,10 @@ def test_it_ends_at_a_lower_bound(numbers, least):
 def test_a_stop_at_once_still_gives_karmarkar_karp():
     problem = generate("partition:n=200,bits=90")
     spins, found_by, _ = solve_partition(problem, should_stop=lambda: True)
-    assert (problem.objective(spins), found_by) == (textbook_differencing(problem.integers), "karmarkar-karp")
+    assert (problem.objective(spins), found_by) == (
+        textbook_differencing(problem.integers.tolist()),
+        "karmarkar-karp",
+    )
 
 
 def test_an_interrupt_leaves_no_thread_behind():
@@ -109,3 +113,18 @@ def test_an_initial_solution_is_descended_and_credited():
     problem = Partition([4, 5, 6, 7, 8])
     spins, found_by, _ = solve_partition(problem, initial=np.array([[-1, 1, 1, -1, -1]]), steps=0)
     assert (problem.objective(spins), found_by) == (0, "initial")
+
+
+@given(st.lists(SIZES, min_size=1, max_size=40), st.integers(4, 9))
+def test_a_list_that_is_paired_off_keeps_its_discrepancies(numbers, keep):
+    problem = Partition(numbers)
+    few = pair_off(problem.integers, keep)
+    spins = np.resize(np.int8([1, -1, -1]), len(few.numbers))
+    assert len(few.numbers) <= keep
+    assert problem.imbalance(few.expand(spins)) == sum(map(int.__mul__, few.numbers, spins.tolist()))
+
+
+def test_a_long_list_is_split_perfectly_even_with_no_time():
+    problem = generate("partition:n=50000,bits=50")
+    spins, _, proven = solve_partition(problem, seconds=0, should_stop=lambda: True)
+    assert (problem.objective(spins) <= 1, proven) == (True, True)

@@ -1,8 +1,8 @@
 """`solutions=K`: the K best, distinct, with mirror images counted once."""
 
+import itertools
 import os
 import signal
-from itertools import product
 
 import numpy as np
 import pytest
@@ -54,7 +54,11 @@ def all_objectives(problem, states):
 @pytest.mark.parametrize("name", SMALL)
 def test_a_small_problem_gives_exactly_its_best(name, count):
     problem, mirrored = SMALL[name]
-    states = [state for state in product(problem.states, repeat=problem.n) if not mirrored or state[0] == 1]
+    states = [
+        state
+        for state in itertools.product(problem.states, repeat=problem.n)
+        if not mirrored or state[0] == 1
+    ]
     found = checked_objectives(problem, solve(problem, 100, solutions=count), mirrored)
     assert found == pytest.approx(all_objectives(problem, states)[:count], rel=1e-12)
 
@@ -95,7 +99,7 @@ def test_no_neighbour_of_a_listed_solution_beats_the_last():
 
 def test_with_constraints_only_feasible_solutions_are_listed():
     problem = Constrained([6, 5, 4, 1], [[1, 1, 1, 1]], 3, 3, upper=[1, 1, 2, 2], maximize=True)
-    feasible = [x for x in product(range(2), range(2), range(3), range(3)) if sum(x) == 3]
+    feasible = [x for x in itertools.product(range(2), range(2), range(3), range(3)) if sum(x) == 3]
     found = checked_objectives(problem, solve(problem, steps=100, seed=0, solutions=6), mirrored=False)
     assert found == all_objectives(problem, feasible)[:6]
     assert solve(Constrained([1], [[1]], 2, 2), steps=100, solutions=6).solutions == []
@@ -115,6 +119,16 @@ def test_the_deadline_or_ctrl_c_cuts_the_list_short_and_says_so(monkeypatch, by_
     monkeypatch.setattr(clock, "now", lambda: float(len(added)))
     result = solve("sk:n=10", 1000 if by_key else 10.5, solutions=500)
     assert 5 < len(result.solutions) <= 11
+    assert "cut short" in result.details["notes"][-1]
+
+
+def test_after_ctrl_c_the_list_gets_only_a_moment(monkeypatch):
+    readings = itertools.count()
+    monkeypatch.setattr(clock, "now", lambda: next(readings) / 100)
+    result = solve(
+        "sk:n=40", 10_000, solutions=10_000, callback=lambda _: os.kill(os.getpid(), signal.SIGINT)
+    )
+    assert (result.details["stopped"], result.seconds < 1) == ("interrupt", True)
     assert "cut short" in result.details["notes"][-1]
 
 

@@ -7,7 +7,7 @@ Its answers can still come in as `initial`.
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 from functools import partial
@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mipcrim_dist.problems import Partition
-from mipcrim_dist.problems.arrays import Spins
-from mipcrim_dist.search.partition.differencing import difference
+from mipcrim_dist.problems.arrays import Array, Spins, exact_sum, largest_size
+from mipcrim_dist.search.partition.differencing import Differenced, difference, pair_off
 from mipcrim_dist.search.partition.list_differencing import PRECISION_BITS, partition_by_lists
 from mipcrim_dist.solver.kernels.threads import Team
 
@@ -29,6 +29,7 @@ _MOST_GROUPS = 64
 # The list entries of all running attempts together, which keeps them under about 500 MB.
 _MOST_ENTRIES = 2**23
 _ENTRIES_PER_STEP = 256
+_SECONDS_PER_DIFFERENCE, _ALWAYS_DIFFERENCED = 6e-6, 20_000
 
 
 class _Attempt(NamedTuple):
@@ -48,7 +49,13 @@ class _Attempt(NamedTuple):
 
 def karmarkar_karp(numbers: ArrayLike) -> Spins:
     """The sides that the largest differencing method gives, in exact arithmetic and n log n time."""
-    return difference(Partition(numbers).integers, keep=1).sign
+    return difference(Partition(numbers).integers.tolist(), keep=1).sign
+
+
+def shortened(problem: Partition, keep: int, seconds: float) -> Differenced:
+    """The problem, differenced down to `keep` numbers within about half of this time."""
+    affordable = max(seconds / 2 / _SECONDS_PER_DIFFERENCE, _ALWAYS_DIFFERENCED)
+    return pair_off(problem.integers, affordable).differenced(keep)
 
 
 def solve_partition(
@@ -60,14 +67,16 @@ def solve_partition(
     on_best: Callable[[Spins, str], object] | None = None,
     initial: Spins | None = None,
     steps: int | None = None,
+    seconds: float = math.inf,
 ) -> tuple[Spins, str, bool]:
     """The best spins found, at sync 1, the part that found them, and whether they are proven optimal.
 
-    Karmarkar–Karp always runs to its end. The search then goes on until `should_stop`, until `steps` are
-    spent, or until the answer is proven optimal. Both callbacks run on the calling thread.
+    Karmarkar–Karp always runs to its end, on a list that is first shortened if `seconds` call for that. The
+    search then goes on until `should_stop`, until `steps` are spent, or until the answer is proven optimal.
+    Both callbacks run on the calling thread.
     """
     best = _Best(problem, on_best)
-    core = difference(problem.integers, keep=_MOST_GROUPS * (_WIDTH_BITS[-1] + 1))
+    core = shortened(problem, _MOST_GROUPS * (_WIDTH_BITS[-1] + 1), seconds)
     best.offer(core.expand(difference(core.numbers, keep=1).sign), "karmarkar-karp")
     for spins in () if initial is None else np.atleast_2d(initial):
         best.offer(problem.checked(spins), "initial")
@@ -93,7 +102,6 @@ class _Best:
 
     def __init__(self, problem: Partition, on_best: Callable[[Spins, str], object] | None) -> None:
         self._problem, self._on_best = problem, on_best
-        self._smallest = min(map(abs, filter(None, problem.integers)), default=0)
         self.spins: Spins = np.ones(problem.n, np.int8)
         self.discrepancy: float = math.inf
         self.found_by = ""
@@ -107,21 +115,19 @@ class _Best:
                 self._on_best(spins, found_by)
 
     def _descend(self, spins: Spins) -> tuple[Spins, int]:
-        imbalance, moved = self._problem.imbalance(spins), True
-        spins = spins.copy()
-        while moved and abs(imbalance) > self._smallest:
-            moved = False
-            for index, (number, spin) in enumerate(zip(self._problem.integers, spins.tolist(), strict=True)):
-                if abs(after := imbalance - 2 * spin * number) < abs(imbalance):
-                    spins[index], imbalance, moved = -spin, after, True
+        problem, spins = self._problem, spins.copy()
+        imbalance = problem.imbalance(spins)
+        while (improving := problem.improving(spins, imbalance)).size:
+            for index, number in zip(improving.tolist(), problem.integers[improving].tolist(), strict=True):
+                if abs(after := imbalance - 2 * int(spins[index]) * number) < abs(imbalance):
+                    spins[index], imbalance = -spins[index], after
         return spins, abs(imbalance)
 
 
-def _lower_bound(numbers: Sequence[int]) -> int:
+def _lower_bound(numbers: Array) -> int:
     """What parity, or one number larger than all the rest, must leave over."""
-    sizes = list(map(abs, numbers))
-    total, divisor = sum(sizes), math.gcd(*sizes)
-    return max(total % (2 * divisor), 2 * max(sizes) - total) if total else 0
+    total, divisor = int(exact_sum(np.abs(numbers))), int(np.gcd.reduce(numbers, initial=0))
+    return max(total % (2 * divisor), 2 * int(largest_size(numbers)) - total) if total else 0
 
 
 def _plan(count: int, seed: int, entries: float) -> Iterator[_Attempt]:

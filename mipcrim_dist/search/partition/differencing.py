@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from mipcrim_dist.problems.arrays import Array
+
 
 @dataclass(frozen=True)
 class Differenced:
@@ -22,6 +24,29 @@ class Differenced:
         """The larger problem's spins, with the same discrepancy as `spins` has here."""
         expanded: NDArray[np.int8] = self.sign * spins[self.group]
         return expanded
+
+    def differenced(self, keep: int) -> Differenced:
+        """The same larger problem, with these numbers differenced further."""
+        fewer = difference(self.numbers, keep)
+        return Differenced(fewer.numbers, fewer.group[self.group], self.expand(fewer.sign))
+
+
+def pair_off(numbers: Array, keep: float) -> Differenced:
+    """Replace neighbours in size by their difference until at most `keep` remain.
+
+    It takes a few array operations where `difference` takes a loop. The largest numbers stay as they are, so
+    that they can later cancel the odd large difference.
+    """
+    group, sign = np.arange(len(numbers)), np.ones(len(numbers), np.int8)
+    while len(numbers) > keep:
+        order, place = np.argsort(np.abs(numbers)), np.empty(len(numbers), np.intp)
+        place[order], sizes = np.arange(len(numbers)), np.abs(numbers[order])
+        pairs = int(len(numbers) - keep / 2) // 2
+        subtracted = (place < 2 * pairs) & (place % 2 == 0)
+        sign[((numbers < 0) != subtracted)[group]] *= -1
+        numbers = np.append(sizes[1 : 2 * pairs : 2] - sizes[: 2 * pairs : 2], sizes[2 * pairs :])
+        group = np.maximum(place // 2, place - pairs)[group]
+    return Differenced(numbers.tolist(), group, sign)
 
 
 def difference(numbers: Sequence[int], keep: int) -> Differenced:

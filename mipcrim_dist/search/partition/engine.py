@@ -37,6 +37,7 @@ class PartitionEngine(Engine):
             on_best=self._keep,
             initial=np.array(initial) if initial else None,
             steps=budget.steps,
+            seconds=budget.seconds_left(),
         )
         answer.parts.spend("differencing", Cost(clock.now() - began))
 

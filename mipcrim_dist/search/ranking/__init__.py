@@ -1,6 +1,6 @@
 """The K best distinct solutions, once the search has its answer. Mirror images count once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, takewhile
 from operator import itemgetter
@@ -10,7 +10,7 @@ import numpy as np
 
 from mipcrim_dist.interrupts import Interrupts
 from mipcrim_dist.problems import Constrained, IndependentSet, Partition, Problem
-from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
+from mipcrim_dist.problems.arrays import Floats, Number, Spins
 from mipcrim_dist.problems.independent_set import penalised
 from mipcrim_dist.problems.memory import require_memory
 from mipcrim_dist.search import budget as clock
@@ -34,8 +34,6 @@ _FLIPS_THROUGH_INFEASIBLE = 12 * 2**12
 
 _CUT_SHORT = "The list of solutions was cut short by the time limit or by Ctrl-C."
 _NOT_PROVEN = "Only the first solution is proven. The others are the best that were found."
-
-Stop = Callable[[], bool]
 
 
 def seconds_to_rank(searcher: Searcher, count: int, time_limit: float) -> float:
@@ -67,8 +65,10 @@ class _Found:
     def __init__(self, answer: Answer) -> None:
         self._answer, self._problem = answer, answer.problem
         self.mirrored = _is_mirrored(self._problem)
-        self._solutions: dict[bytes, tuple[Number, Array]] = {}
+        self._solutions: dict[bytes, tuple[Number, list[int]]] = {}
+        began = clock.now()
         self.add(answer.spins, answer.found_by)
+        self.seconds_each = max(clock.now() - began, 1e-6)
 
     def add(self, spins: Spins, found_by: str) -> None:
         problem, answer = self._problem, self._answer
@@ -76,7 +76,7 @@ class _Found:
         key = flips.identity(problem.encode(solution), self.mirrored)
         if key in self._solutions or problem.infeasibility(solution):
             return
-        self._solutions[key] = (objective := problem.objective(solution)), solution
+        self._solutions[key] = (objective := problem.objective(solution)), solution.tolist()
         if not answer.proven and (answer.objective is None or problem.is_better(objective, answer.objective)):
             answer.consider(spins, found_by)
 
@@ -85,7 +85,7 @@ class _Found:
         # Against a proven optimum, a better float is only rounding.
         kept = int(self._answer.proven)
         listed[kept:] = sorted(listed[kept:], key=itemgetter(0), reverse=self._problem.maximize)
-        return [{"objective": value, "solution": solution.tolist()} for value, solution in listed[:count]]
+        return [{"objective": value, "solution": solution} for value, solution in listed[:count]]
 
 
 def _is_mirrored(problem: Problem) -> bool:
@@ -101,7 +101,7 @@ def _collect(searcher: Searcher, found: _Found, count: int, budget: Budget) -> l
         return []
     exact = _exactly_in_order(answer, count, found.mirrored, budget)
     found_by = "meet-in-the-middle" if isinstance(answer.problem, Partition) else "single flips"
-    for spins in exact or _nearby(searcher, count, found.mirrored, lambda: not budget.seconds_left()):
+    for spins in exact or _nearby(searcher, found, count, budget):
         found.add(spins, found_by)
         if not budget.seconds_left():
             return [_CUT_SHORT]
@@ -112,7 +112,7 @@ def _exactly_in_order(answer: Answer, count: int, mirrored: bool, budget: Budget
     """The best solutions, if they can be had. A problem that the search could prove is often such a one."""
     problem = answer.problem
     if isinstance(problem, Partition):
-        return best_splits(problem, count) if problem.n <= EXACT_UP_TO else None
+        return best_splits(problem, count, budget.seconds_left()) if problem.n <= EXACT_UP_TO else None
     if not answer.proven:
         return None
     if isinstance(problem, Constrained):
@@ -131,15 +131,16 @@ def _exactly_in_order(answer: Answer, count: int, mirrored: bool, budget: Budget
     return takewhile(lambda spins: np.array_equal(problem.encode(problem.decode(spins)), spins), states)
 
 
-def _nearby(searcher: Searcher, count: int, mirrored: bool, should_stop: Stop) -> Iterator[Spins]:
+def _nearby(searcher: Searcher, found: _Found, count: int, budget: Budget) -> Iterator[Spins]:
     """Good solutions around those of the search."""
     problem = searcher.answer.problem
     if isinstance(problem, Partition):
-        return best_splits(problem, count)
-    starts, energies = searcher.elite(count)
+        return best_splits(problem, count, budget.seconds_left())
+    affordable = 1 + budget.seconds_left() / (_RECOUNTS_PER_SOLUTION * found.seconds_each)
+    starts, energies = searcher.elite(int(min(count, affordable)))
     if isinstance(problem, Constrained):
         # Each step among feasible solutions is slow, so those in hand come first.
-        return chain(starts, _around_feasible(problem, starts, energies, count, should_stop))
+        return chain(starts, _around_feasible(problem, starts, energies, count, budget))
     model = _strict(problem).ising
 
     def after_flips(spins: Spins) -> Floats:
@@ -147,7 +148,7 @@ def _nearby(searcher: Searcher, count: int, mirrored: bool, should_stop: Stop) -
         energies: Floats = model.offset - (fields + model.fields) @ spins / 2 + 2 * spins * fields
         return energies
 
-    return flips.around(starts, model.energies(starts), after_flips, mirrored, count)
+    return flips.around(starts, model.energies(starts), after_flips, found.mirrored, count)
 
 
 def _strict(problem: Problem) -> Problem:
@@ -156,13 +157,13 @@ def _strict(problem: Problem) -> Problem:
 
 
 def _around_feasible(
-    problem: Constrained, starts: Spins, energies: Floats, count: int, should_stop: Stop
+    problem: Constrained, starts: Spins, energies: Floats, count: int, budget: Budget
 ) -> Iterator[Spins]:
     bits = starts.shape[1]
 
     def after_flips(spins: Spins) -> Floats:
         reached = np.full(bits, np.inf)
-        for bit in takewhile(lambda _: not should_stop(), range(bits)):
+        for bit in takewhile(lambda _: budget.seconds_left(), range(bits)):
             flipped = spins.copy()
             flipped[bit] *= -1
             reached[bit] = problem.search_energies(flipped[None])[0]

@@ -7,17 +7,17 @@ import numpy as np
 
 from mipcrim_dist.problems import Partition
 from mipcrim_dist.problems.arrays import Array, Spins
-from mipcrim_dist.search.partition.differencing import difference
+from mipcrim_dist.search.partition.attempts import shortened
 
 # Each half then has at most 65,536 sums. A longer list is first differenced down to this many numbers.
 EXACT_UP_TO = 32
 
 
-def best_splits(problem: Partition, most: int) -> Iterator[Spins]:
+def best_splits(problem: Partition, most: int, seconds: float) -> Iterator[Spins]:
     """Up to `most` splits, best first, of which no two are mirror images."""
     if problem.n <= EXACT_UP_TO:
-        return _in_order(problem.integers, most)
-    few = difference(problem.integers, keep=EXACT_UP_TO)
+        return _in_order(problem.integers.tolist(), most)
+    few = shortened(problem, EXACT_UP_TO, seconds)
     return map(few.expand, _in_order(few.numbers, most))
 
 

@@ -36,7 +36,7 @@ def enumerate_best(problem: Constrained, count: int = 1) -> Array:
         return matrix
 
     sides, room = linear_table(rows.sides(fixed), values, by_variable(rows.coefficients)), rows.room(fixed)
-    if rows.errors.any():
+    if rows.rounded:
         room = linear_table(room, list(map(np.abs, values)), by_variable(rows.errors))
     if not (among := np.asarray(rows.holds(sides, room).all(axis=1))).any():
         distances = rows.infeasibility(rows.excess(sides, room))

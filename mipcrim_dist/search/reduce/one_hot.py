@@ -12,7 +12,7 @@ from scipy import sparse
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats
-from mipcrim_dist.solver.moves.layout import MOST_COLUMNS_PER_ROW, Group, Layout
+from mipcrim_dist.solver.moves.layout import MOST_COLUMNS_PER_ROW, Layout
 from mipcrim_dist.solver.moves.model import MoveModel
 
 KINDS_WITH_GROUPS = ("qubo", "ising")  # the kinds of problem in which a search looks for them
@@ -47,7 +47,7 @@ def hidden_model(model: Ising) -> MoveModel | None:
     # The weakest go first: the columns of a grid may have a lower penalty than its rows.
     for strength in sorted(strengths):
         layout = _layout(_penalties(model, strength), linear)
-        held = sum(grid.size for grid in layout.grids) + sum(len(group.members) for group in layout.groups)
+        held = sum(grid.size for grid in layout.grids) + len(layout.members)
         if held > most:
             best, most = layout, held
         if most == model.n:
@@ -143,14 +143,14 @@ def _layout(strong: sparse.csr_array, linear: Floats) -> Layout:
     with np.errstate(divide="ignore", invalid="ignore"):
         pull = -np.bincount(part, linear) / sizes / (np.bincount(part, strong.sum(axis=1)) / links)
     order, ends = np.argsort(part, kind="stable"), np.cumsum(sizes)
-    grids, groups = [], []
-    for each in np.flatnonzero((sizes > 1) & (pull > 0) & (pull < 1.4)):
-        members = order[ends[each] - sizes[each] : ends[each]]
-        if links[each] == sizes[each] * (sizes[each] - 1):
-            groups.append(Group(members, 1))
-        elif (grid := _grid(strong, members)) is not None:
-            grids.append(grid)
-    return Layout(grids, groups)
+    likely, clique = (sizes > 1) & (pull > 0) & (pull < 1.4), links == sizes * (sizes - 1)
+    grids = [
+        _grid(strong, order[ends[each] - sizes[each] : ends[each]])
+        for each in np.flatnonzero(likely & ~clique)
+    ]
+    groups = likely & clique
+    members, ones = order[groups[part[order]]], np.ones(groups.sum(), np.int64)
+    return Layout([grid for grid in grids if grid is not None], members, sizes[groups], ones)
 
 
 def _grid(strong: sparse.csr_array, members: Array) -> Array | None:

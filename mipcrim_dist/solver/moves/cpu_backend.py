@@ -12,6 +12,7 @@ from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.moves import MovePlan, MoveRecipe, kernel
 from mipcrim_dist.solver.moves.arrays import Part, Replica, Schedule, Terms, blank_replica
+from mipcrim_dist.solver.moves.layout import grid_lines, grid_sides
 from mipcrim_dist.solver.moves.model import MoveModel
 
 # In typical step costs. Both are steered from there within a few sweeps.
@@ -108,12 +109,24 @@ def warm_up() -> None:
 
 def _mend(terms: Terms, x: Floats, rng: np.random.Generator) -> None:
     """Give each grid and group the right number of ones, keeping those that may stay."""
-    for begin, end in pairwise(terms.grid_start):
-        side = round((end - begin) ** 0.5)
-        grid = x[begin:end].reshape(side, side)
-        grid *= (grid.cumsum(axis=0) == 1) & (grid.cumsum(axis=1) == 1)
-        grid[np.flatnonzero(~grid.any(axis=1)), rng.permutation(np.flatnonzero(~grid.any(axis=0)))] = 1
+    if terms.grid_start[-1]:
+        _mend_grids(terms.grid_start, x, rng)
     grouped = np.arange(terms.group_start[0], terms.group_start[-1])
     home = terms.home[grouped]
     ranking = grouped[np.lexsort((rng.random(len(grouped)) - x[grouped], home))]
     x[ranking] = grouped - terms.group_start[home] < terms.group_ones[home]
+
+
+def _mend_grids(grid_start: Array, x: Floats, rng: np.random.Generator) -> None:
+    """A 1 stays if it is the first of its row and of its column. Empty rows get the empty columns."""
+    sides, ones = grid_sides(grid_start), np.flatnonzero(x[: grid_start[-1]])
+    lines = grid_lines(grid_start, ones)
+    first_in_row, first_in_column = (np.unique(line, return_index=True)[1] for line in lines)
+    stay = np.intersect1d(first_in_row, first_in_column)
+    x[ones], x[ones[stay]] = 0, 1
+    rows, columns = (np.delete(np.arange(sides.sum()), line[stay]) for line in lines)
+    grid = sides.cumsum().searchsorted(rows, "right")
+    for begin, end in pairwise(np.flatnonzero(np.diff(grid, prepend=-1, append=-1)).tolist()):
+        rng.shuffle(columns[begin:end])
+    first = (sides.cumsum() - sides)[grid]
+    x[grid_start[grid] + (rows - first) * sides[grid] + columns - first] = 1

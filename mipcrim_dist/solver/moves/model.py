@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import ClassVar
 
 import numpy as np
@@ -12,7 +11,7 @@ from mipcrim_dist.problems import Constrained, Ising, Margin
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.problems.binary_code import BinaryCode
 from mipcrim_dist.solver.moves.arrays import FREE, IN_GRID, Lists, Part, Terms
-from mipcrim_dist.solver.moves.layout import Layout, lay_out
+from mipcrim_dist.solver.moves.layout import Layout, grid_lines, lay_out
 from mipcrim_dist.solver.moves.parts import parts_of, whole_of
 from mipcrim_dist.solver.moves.products import split_products
 from mipcrim_dist.solver.moves.rows import rows_in_steps
@@ -67,8 +66,11 @@ class MoveModel:
     @cached_property
     def _laid_out(self) -> Array:
         """The variables of the grids and then the groups; −1 is a cell of an idle row."""
-        squares = [np.append(grid, np.full(grid.shape[1] ** 2 - grid.size, -1)) for grid in self.layout.grids]
-        return np.concatenate([np.empty(0, int), *squares, *(group.members for group in self.layout.groups)])
+        cells = [np.empty(0, int)]
+        for grid in self.layout.grids:
+            idle = grid.shape[1] ** 2 - grid.size
+            cells += [grid.ravel(), np.full(idle, -1)] if idle else [grid.ravel()]
+        return np.concatenate([*cells, self.layout.members])
 
     @cached_property
     def order(self) -> Array:
@@ -123,7 +125,7 @@ class MoveModel:
 
     @cached_property
     def terms(self) -> Terms:
-        order, (grids, groups) = self.order, (self.layout.grids, self.layout.groups)
+        order, grids, ones = self.order, self.layout.grids, self.layout.ones
         real = np.flatnonzero(order >= 0)
         pick = sparse.csr_array((np.ones(len(real)), (order[real], real)), (len(self.span), len(order)))
         count = len(self.low)
@@ -136,11 +138,10 @@ class MoveModel:
         rows, low, high = rows[needed], low[needed], high[needed]
 
         grid_start = np.cumsum([0, *(grid.shape[1] ** 2 for grid in grids)])
-        group_start = np.cumsum([grid_start[-1], *(len(group.members) for group in groups)])
+        group_start = np.append(grid_start[-1], self.layout.sizes).cumsum()
         home = np.full(len(order), FREE)
         home[: group_start[0]] = IN_GRID
-        home[group_start[0] : group_start[-1]] = np.repeat(np.arange(len(groups)), np.diff(group_start))
-        ones = np.array([group.ones for group in groups], dtype=np.int64)
+        home[group_start[0] : group_start[-1]] = np.repeat(np.arange(len(ones)), self.layout.sizes)
 
         square = np.append(self.products.diagonal(), 0)[order] / 2
         linear, square = linear + square * (span == 1), square * (span > 1)
@@ -199,10 +200,7 @@ def _reordered(products: sparse.csr_array, order: Array) -> sparse.csr_array:
 def _possible(products: sparse.csr_array, grid_start: Array, home: Array, ones: Array) -> sparse.csr_array:
     """Without the diagonal, and without the products of variables that are never 1 together."""
     lines = np.tile(np.arange(len(home), dtype=np.int32), (2, 1))
-    for begin, end in pairwise(grid_start):
-        side = round((end - begin) ** 0.5)
-        row, column = np.divmod(np.arange(end - begin), side)
-        lines[:, begin:end] = begin + row * side, begin + column
+    lines[:, : grid_start[-1]] = grid_lines(grid_start, np.arange(grid_start[-1]))
     one_hot = np.flatnonzero(np.append(ones, [0, 0])[home] == 1)
     lines[0, one_hot] = -1 - home[one_hot]
     for line in lines:
