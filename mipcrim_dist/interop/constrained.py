@@ -53,6 +53,8 @@ def _searches(problem: Problem, reads: int, seed: int, threads: int, budget: Bud
         began, left = clock.now(), budget.seconds_left()
         share = min(max(left / (reads - done), _FEWEST_SECONDS, budget.reserve), left)
         yield (result := solve(problem, share or math.ulp(0), seed=own, threads=threads))
+        # The clock stands still while a search sets up, but only the first has kernels to compile.
+        budget.deadline -= result.details["compile_seconds"] if done else 0
         # What a search takes beyond its limit is kept back from the later ones.
         budget.reserve = max(clock.now() - began - share, 0.0)
         if result.details["stopped"] == "interrupt" or _is_enumerated(result) or not budget.seconds_left():

@@ -159,7 +159,6 @@ class Reads:
             result = solve(
                 self._ising, share or math.ulp(0), seed=seed, threads=self._threads, initial=self.spins[read]
             )
-            budget.deadline += result.details["compile_seconds"]
             self.spins[read], self.energies[read] = result.solution, self._score(result.solution[None])[0]
             if result.details["stopped"] == "interrupt":
                 return

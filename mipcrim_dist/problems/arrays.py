@@ -3,6 +3,7 @@
 import math
 import reprlib
 from decimal import Decimal
+from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -67,7 +68,10 @@ def largest_size(array: Array) -> Any:
 
 
 def _narrow(array: Array, what: str) -> Array:
-    items = [_from_decimal(item) if isinstance(item, Decimal) else item for item in array.ravel().tolist()]
+    items = [
+        _as_int_if_whole(item) if isinstance(item, Decimal | Fraction) else item
+        for item in array.ravel().tolist()
+    ]
     for item in items:
         if not isinstance(item, Real):
             raise InputError(f"{what} must be real numbers, got {reprlib.repr(item)}")
@@ -87,8 +91,10 @@ def _outgrows_floats(item: Any) -> bool:
     return large and Decimal(f"{float(item):.{SHORT_DECIMAL_DIGITS}g}") != int(item)
 
 
-def _from_decimal(value: Decimal) -> Any:
-    """A whole number exactly, and any other as the nearest float."""
+def _as_int_if_whole(value: Decimal | Fraction) -> Any:
+    """Any other `Decimal` becomes the nearest float."""
+    if isinstance(value, Fraction):
+        return int(value) if value.denominator == 1 else value
     nearest = math.nan if value.is_nan() else float(value)
     return int(value) if abs(nearest) <= _LARGEST and value == value.to_integral_value() else nearest
 

@@ -1,6 +1,7 @@
 """Optimal, feasible, infeasible and the K best are said only when they are so."""
 
 import itertools
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -165,6 +166,12 @@ def test_a_perfect_partition_is_optimal_under_any_budget(budget):
         result = solve(Partition(list(numbers)), **budget)
         assert (result.objective, result.details["stopped"]) == (0, "optimal")
     assert not solve("partition:n=60,bits=90", **budget).details["optimal"]
+
+
+@pytest.mark.parametrize("kind", [int, Fraction, Decimal])
+def test_a_large_whole_number_stays_exact_beside_a_decimal(kind):
+    problem = Qubo(3, [0, 1, 0, 2], [0, 1, 1, 2], [kind(-(10**17)), kind(-(10**17) - 1), 1e18, 0.5])
+    assert solve(problem, seed=0).objective == -(10**17) - 1
 
 
 def test_a_decimal_objective_is_rounded_once():

@@ -16,7 +16,7 @@ from mipcrim_dist.search.reduce.presolve import presolve
 
 ENUMERATED_UP_TO = 20
 # What it takes to turn a term into whole numbers. That cannot be stopped halfway.
-_SECONDS_PER_TERM = 5e-6
+_SECONDS_PER_TERM = 3e-6
 
 
 def proven_optimum(problem: Problem, spins: Spins, budget: Budget) -> Spins | None:
