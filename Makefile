@@ -15,7 +15,7 @@ sweep: $(VENV)/.installed
 	$(ISOLATE) $(VENV)/bin/mipcrim sweep experiments/quickstart.yaml
 
 test: $(VENV)/.installed-dev
-	$(ISOLATE) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup -m 'not nodes'
+	$(ISOLATE) $(VENV)/bin/python -m pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder -m 'not nodes'
 
 test-cluster: $(VENV)/.installed-dev
 	$(ISOLATE) $(VENV)/bin/python -m pytest -m nodes

@@ -87,13 +87,10 @@ class Actor:
         return self._reply((self._device, getattr(self._worker, "capacity", 1)))
 
     def run(self, method: str, tasks: Sequence[object]) -> Reply:
-        """An answer for each task. Several run at once, and share their launches."""
-        work, tasks = getattr(self._worker, method), copy.deepcopy(tasks)
-        if len(tasks) == 1:
-            return self._reply([work(tasks[0])])
-        from mipcrim_dist.solver.convoy import together
+        """An answer for each task. Several run at once, and a GPU joins their launches."""
+        from mipcrim_dist.solver.kernels.threads import Team
 
-        return self._reply(together(work, tasks))
+        return self._reply(Team(len(tasks)).map(getattr(self._worker, method), copy.deepcopy(tasks)))
 
     def _reply(self, answer: object) -> Reply:
         warnings = [record.getMessage() for record in self._warnings.buffer]

@@ -3,8 +3,8 @@
 import math
 import sys
 from collections import deque
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,18 +18,27 @@ from mipcrim_dist.search.parts import Parts
 from mipcrim_dist.search.presets import strategies_for
 from mipcrim_dist.search.scheduler import Scheduler
 from mipcrim_dist.search.settings import Settings
-from mipcrim_dist.search.side_by_side import SideBySide
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.backend import Backend
+from mipcrim_dist.solver.devices import DeviceFault
 from mipcrim_dist.solver.kernels.threads import Team
 from mipcrim_dist.solver.memory import batch_size
 from mipcrim_dist.solver.table import all_dynamics
 
 # A budget in steps sets how many jobs are under way, so that the threads cannot change a result.
 _STEPS_PER_JOB, _FEWEST_JOBS, _MOST_JOBS = 20_000, 2, 16
-# One job's run has the GPU while the other's operators have a core. Further jobs run on the CPU.
+# Their runs overlap, and one keeps the GPU busy while the other's operators have a core.
 _JOBS_ON_A_GPU = 2
+
+
+@dataclass(eq=False)
+class _Device:
+    """Each device has a scheduler of its own, which learns its pace and the runs that pay there."""
+
+    solver: Solver
+    scheduler: Scheduler
+    most_replicas: int = sys.maxsize  # less once memory has run out
 
 
 class Evolution:
@@ -45,42 +54,61 @@ class Evolution:
         device: str,
         parts: Parts,
         specialist: Backend | None = None,
-        solver: Solver | None = None,
-        stock: SideBySide | None = None,
+        solvers: Mapping[str, Solver] | None = None,
     ) -> None:
-        """A `specialist` is made for the model's structure, and leads. A `solver` brings built back ends.
+        """A `specialist` is made for the model's structure, and leads.
 
-        A trial on a GPU takes its runs from a `stock`.
+        A trial brings `solvers`, by device, with their back ends built. Its runs have as many replicas on a
+        GPU as on a core, so that trials compare across devices.
         """
-        self.model, self._rng, self._parts, self._stock = model, rng, parts, stock
-        self._may_mend = settings.adapt or given is None
+        self.model, self._rng, self._parts, self._is_trial = model, rng, parts, solvers is not None
+        self._may_mend, self._may_swap = settings.adapt or given is None, settings.backend == "auto"
         # Our CPU kernels run one batch to a thread. A thread that waits for a GPU needs no core.
-        own_kernel = settings.backend not in ("torch", "triton")
-        self._threads = (threads if own_kernel else 1) + (device != "cpu")
-        self.solver = solver or Solver(model, settings.backend, device, 1 if own_kernel else threads)
-        self._beside = Solver(model) if own_kernel and device != "cpu" else self.solver
-        self._on_device: set[Job] = set()
-        self.solver.adopted = self._beside.adopted = {specialist.name: specialist} if specialist else {}
-        self._team = Team(self._threads)
-        strategies = strategies_for(model, given, settings, device, specialist.name if specialist else None)
-        wanted = [name for name in OPERATORS if any(name in strategy.operators for strategy in strategies)]
-        shared = self._beside if settings.backend == "auto" else None
-        built = {name: OPERATORS[name].load()(model, settings, shared) for name in wanted}
+        own_kernel = self._may_swap or (device == "cpu" and settings.backend not in ("torch", "triton"))
+        jobs = {device: threads if own_kernel else 1} if device == "cpu" else {device: _JOBS_ON_A_GPU}
+        if device != "cpu" and self._may_swap and threads > 1:
+            jobs["cpu"] = threads - 1
+        self._threads, self._team = sum(jobs.values()), Team(sum(jobs.values()))
+        solvers = solvers or {
+            each: Solver(model, settings.backend, each, 1 if own_kernel else threads) for each in jobs
+        }
+        for solver in solvers.values():
+            solver.adopted = {specialist.name: specialist} if specialist else {}
+        self.solver, self._cores = solvers[device], solvers.get("cpu") if self._may_swap else None
+        # A specialist runs on the CPU, so a GPU leaves it to the cores beside it.
+        special = {list(jobs)[-1]: specialist.name} if specialist else {}
+        fields = {each: strategies_for(model, given, settings, each, special.get(each)) for each in jobs}
+        wanted = {name for field in fields.values() for strategy in field for name in strategy.operators}
+        built = {
+            name: line.load()(model, settings, self._cores)
+            for name, line in OPERATORS.items()
+            if name in wanted
+        }
         self._operators = {name: operator for name, operator in built.items() if operator.applies}
         passes = {name: operator.passes for name, operator in self._operators.items()}
         solo = {name for name, operator in self._operators.items() if operator.solo}
         tuned = bool(given and given.length)
-        self._scheduler = Scheduler(strategies, passes, settings.adapt, tuned, solo, self._threads)
+        self._devices: list[_Device] = []
+        for each, field in fields.items():
+            # A run that is much shorter than a launch would leave a GPU waiting for the host.
+            shortest = 0 if each == "cpu" else solvers[each].backend_for(next(iter(field)).recipe).call_steps
+            scheduler = Scheduler(field, passes, settings.adapt, tuned, solo, jobs[each], shortest)
+            self._devices.append(_Device(solvers[each], scheduler))
+        self._device_of: dict[Job, _Device] = {}  # for the jobs under way or paused
         self._paused: deque[Job] = deque()
-        self._most_replicas = sys.maxsize
         self.elite = Elite(model.n, mirrored=isinstance(model, Ising) and not model.fields.any())
-        self.strategy = next(iter(strategies))  # the one that led to the best solution
+        self.strategy = next(iter(fields[device]))  # the one that led to the best solution
+        self._backend: Backend | None = None  # and what ran it
         self.steps = 0
         self.notes: list[str] = []
 
+    @property
+    def backend_name(self) -> str:
+        return self._backend.name if self._backend else self.solver.name_for(self.strategy.recipe)
+
     def offer(self, member: Member) -> bool:
         """Take in a solution from outside, and say whether it is the new best."""
-        self._scheduler.welcome()
+        self._devices[-1].scheduler.welcome()
         return self.elite.add(member)
 
     def run(self, budget: Budget, goal: Callable[[], float], report: Callable[[Member], None]) -> None:
@@ -126,57 +154,75 @@ class Evolution:
         if budget.steps is not None:
             steps = job.order.length - job.steps
             budget.steps -= (steps := min(max(steps, 1), share, budget.steps))
-        own, shared = (self._scheduler.allowances(job.order, on_elite, budget) for on_elite in (False, True))
+        device = self._device_of[job]
+        own, shared = (device.scheduler.allowances(job.order, on_elite, budget) for on_elite in (False, True))
+        # Where there are cores beside it, they work on the elite, and the GPU gets its next run sooner.
+        shared = shared if device is self._devices[-1] else {}
         own, shared = ({name: min(amount, most) for name, amount in due.items()} for due in (own, shared))
-        return partial(job.take, Turn(budget, steps, goal(), own, shared, list(self.elite.members)))
+        return partial(self._take, job, Turn(budget, steps, goal(), own, shared, list(self.elite.members)))
+
+    def _take(self, job: Job, turn: Turn) -> Job:
+        """If its GPU fails, the job is lost and the search goes on, since the solver now turns to the CPU."""
+        try:
+            return job.take(turn)
+        except DeviceFault:
+            if self._is_trial or not self._may_swap:
+                raise
+            job.found, job.stages, job.finished = [], [], True
+            return job
 
     def _new_job(self, budget: Budget, room: float) -> Job | None:
-        if (order := self._scheduler.order(budget, room)) is None:
+        """For the GPU if that lacks one, and otherwise for the cores."""
+        for device in self._devices:
+            busy = sum(each is device for each in self._device_of.values())
+            has_room = device is self._devices[-1] or busy < _JOBS_ON_A_GPU
+            if has_room and (order := device.scheduler.order(budget, room)):
+                break
+        else:
             return None
-        solver = self.solver if len(self._on_device) < _JOBS_ON_A_GPU else self._beside
-        backend = solver.backend_for(order.strategy.recipe)
+        backend = device.solver.backend_for(recipe := order.strategy.recipe)
+        wanted = (self._cores.backend_for(recipe) if self._is_trial and self._cores else backend).batch
         replicas = batch_size(
-            self.model, min(backend.batch, self._most_replicas), backend.device, backend.name
+            self.model, min(wanted, device.most_replicas), backend.device, backend.name, fetched=False
         )
         job = Job(order, backend, replicas, int(self._rng.integers(2**63)), self._operators)
-        if self._stock is not None:
-            job.adopt(self._stock.take(backend, order.strategy, order.length, room, job.seed))
-        if solver is not self._beside:
-            self._on_device.add(job)
+        self._device_of[job] = device
         return job
 
     def _absorb(self, job: Job, budget: Budget, report: Callable[[Member], None]) -> None:
-        if job.finished or budget.halted:
-            self._on_device.discard(job)
+        device = self._device_of.pop(job)
         # What ends after the answer is final depends on the threads' timing.
         if budget.halted:
             return
         for stage in job.stages:
-            self._parts.spend(stage.name, stage.cost)
-            self._parts.reach(stage.name, stage.after)
+            self._parts.spend(stage.name, stage.cost, stage.device, stage.updates)
+            self._parts.reach(stage.name, stage.after, stage.device)
         if all(stage.on_elite for stage in job.stages):
-            self._scheduler.settle_on_elite(job.stages)
+            device.scheduler.settle_on_elite(job.stages)
         else:
             self.steps += int(job.stages[0].cost.steps)
             if job.finished:
-                self._scheduler.settle(job.order, [replace(job.stages[0], cost=job.cost), *job.stages[1:]])
-                self._heed(job)
+                device.scheduler.settle(job.order, [replace(job.stages[0], cost=job.cost), *job.stages[1:]])
+                self._heed(job, device)
         if job.owed or not job.finished:
             self._paused.append(job)
-        if self.elite.renew(job.outgrown, job.found):
-            self.strategy = replace(job.order.strategy, length=job.order.length)
+            self._device_of[job] = device
+        if job.found and self.elite.renew(job.outgrown, job.found):
+            self.strategy, self._backend = replace(job.order.strategy, length=job.order.length), job.backend
+            if device is not self._devices[-1]:
+                self._devices[-1].scheduler.welcome()
             report(self.elite.members[0])
 
-    def _heed(self, job: Job) -> None:
+    def _heed(self, job: Job, device: _Device) -> None:
         """Note a run that lacked memory or collapsed, and spare the later ones."""
         backend, ladder, notes = job.backend, job.order.rung.ladder, []
         if job.replicas < job.wanted:
-            self._most_replicas = min(self._most_replicas, job.replicas)
+            device.most_replicas = min(device.most_replicas, job.replicas)
             notes.append(
                 f"{backend.device} ran out of memory with {job.wanted} replicas, so {job.replicas} ran"
             )
         mend = all_dynamics()[ladder.strategy.recipe.dynamics].after_collapse if job.collapsed else None
-        leads = ladder is self._scheduler.ladders[0] and ladder.strategy.recipe is job.order.strategy.recipe
+        leads = ladder is device.scheduler.ladders[0] and ladder.strategy.recipe is job.order.strategy.recipe
         if mend and leads and (verdict := mend(ladder.strategy.recipe, job.steps)):
             cause, cure, recipe = verdict
             notes.append(f"{cause}, so {cure}" if self._may_mend else cause)

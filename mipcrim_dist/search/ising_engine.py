@@ -128,7 +128,7 @@ class IsingEngine(Engine):
             strategy = evolution.strategy.to_dict()
             details |= {
                 "steps": evolution.steps,
-                "backend": evolution.solver.name_for(evolution.strategy.recipe),
+                "backend": evolution.backend_name,
                 "recipe": strategy["recipe"],
                 "strategy": strategy,
                 "gamma": evolution.model.margin.gamma,

@@ -16,6 +16,9 @@ from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.batches import halving
 from mipcrim_dist.solver.run import Run, search_run
 
+# Of the thousands of replicas on a GPU, as many come back as the operators get from a core.
+_FETCHED_FROM_A_GPU = 64
+
 
 @dataclass(frozen=True)
 class Turn:
@@ -46,15 +49,11 @@ class Job:
     outgrown: list[Member] = field(default_factory=list)  # members of the elite that `found` replaces
     stages: list[Stage] = field(default_factory=list)
     cost: Cost = field(default_factory=Cost)  # of the run, over all turns
-    corners: Spins | None = None  # the finished run's replicas, best first
+    corners: Spins | None = None  # the finished run's leading replicas, best first
     mean_energy: float = math.nan  # theirs at its end, without the offset
     owed: dict[str, float] = field(default_factory=dict)  # to solo operators, when a slice cut them short
     _run: Run | None = None
     _checked: float = math.inf
-
-    def adopt(self, run: Run) -> None:
-        """Take a run that was made elsewhere, in place of starting one."""
-        self._run, self.wanted = run, len(run.best)
 
     def take(self, turn: Turn) -> "Job":
         """Go on with the run, and with the operators if it ends."""
@@ -62,10 +61,12 @@ class Job:
         run, self.replicas = halving(
             self.backend, self.replicas or self.wanted, lambda count: self._advanced(count, turn)
         )
-        replicas = run.ranked_spins()
+        device = self.backend.device
+        replicas = run.ranked_spins(None if device == "cpu" else _FETCHED_FROM_A_GPU)
         best = polished(model, replicas[0], name)
         cost = Cost(clock.now() - began, run.steps - self.steps)
-        self.found, self.stages = [best], [Stage(name, cost, math.inf, best.energy)]
+        updates = int(cost.steps) * self.replicas * model.n
+        self.found, self.stages = [best], [Stage(name, cost, math.inf, best.energy, False, device, updates)]
         self.steps, self.cost = run.steps, self.cost.plus(cost)
         self.finished, self._run = run.finished, None if run.finished else run
         if run.finished:

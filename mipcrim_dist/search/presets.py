@@ -30,6 +30,9 @@ def strategies_for(
     """The leader, which is the given strategy if there is one, and then its rivals."""
     # Beside a specialist the usual dynamics stays as a rival: a weak penalty may let an invalid state win.
     field = [*([all_dynamics()[specialist]] if specialist else []), dynamics_for(model, settings, device)]
+    if device != "cpu":
+        there = (entry.dynamics for entry in entries_on(settings.backend, device, model.form))
+        field += [dynamics for dynamics in there if settings.adapt and model.form in dynamics.gpu_rival_on]
     recipes = [(dynamics, dynamics.presets(model)) for dynamics in field]
     leaders = [strategy for dynamics, own in recipes for strategy in _presets(model, dynamics, own[0])]
     if given is not None:

@@ -49,6 +49,8 @@ class Stage:
     before: float
     after: float
     on_elite: bool = False
+    device: str = "cpu"
+    updates: int = 0  # of one spin in one replica, by a run
 
 
 class Scheduler:
@@ -62,15 +64,16 @@ class Scheduler:
         tuned: bool = False,
         solo: Collection[str] = (),
         threads: int = 1,
+        shortest: int = 0,
     ) -> None:
         """`passes` has the least cost of each operator. `grow` adds rungs above a given length.
 
         `tuned` says that the leader's length was chosen for such problems. The `solo` operators work
-        on the elite alone.
+        on the elite alone. A strategy with an open length starts at no fewer than the `shortest` steps.
         """
         self.ladders = [Ladder(strategy, weight) for strategy, weight in strategies.items()]
         for ladder in self.ladders:
-            ladder.rungs.append(Rung(ladder, ladder.strategy.length or _FIRST_LENGTH))
+            ladder.rungs.append(Rung(ladder, ladder.strategy.length or max(_FIRST_LENGTH, shortest)))
         self._passes, self._grow, self._tuned, self._solo = passes, grow, tuned, set(solo)
         self._threads = threads
         self._ledger = Ledger()  # the rungs'

@@ -16,7 +16,6 @@ from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.in_place import relay
-from mipcrim_dist.solver.kernel_check import compile_kernels
 from mipcrim_dist.solver.run import search_run
 from mipcrim_dist.solver.table import all_dynamics
 
@@ -30,7 +29,6 @@ def warm_up(model: Ising, strategy: Strategy | None, settings: Settings, device:
     names |= {strategy.recipe.dynamics} if strategy and form != "rank-one" else set()
     for name in names:
         _run_dynamics(name, form)
-    compile_kernels(names, {form}, settings.backend, device)
     if form != "rank-one":
         _run_operators(form, replace(settings, backend="auto"))
     if "in-place" in names and model.n >= relay.RELAY_FROM:

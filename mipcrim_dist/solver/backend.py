@@ -2,15 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.solver.dynamics import AnyRecipe
 
 ADAM_EPSILON = 1e-8
+# So many updates of a spin take a core some milliseconds. Scoring costs about two steps, hence the least.
+_UPDATES_PER_CALL, _LEAST_STEPS_PER_CALL = 2**18, 24
 
 
 class Leg(NamedTuple):
@@ -68,6 +71,14 @@ class Backend(ABC):
         """The replicas that fill a core or a GPU, and so those of one run of a search."""
         return self.width
 
+    @property
+    def call_steps(self) -> int:
+        """The steps that take some milliseconds, after which a search looks at its limits."""
+        return max(_UPDATES_PER_CALL // max(self.ising.n, 1), _LEAST_STEPS_PER_CALL)
+
+    def fit(self, recipe: AnyRecipe) -> None:  # noqa: B027
+        """Choose what only the device at hand can choose, by timing runs of this recipe."""
+
     @abstractmethod
     def start(self, parameters: Any, replicas: int, seed: int, initial: Floats | None) -> Replicas:
         """Replicas that will follow a plan of this dynamics, from `initial` (replicas × n) or from random.
@@ -84,6 +95,11 @@ class Backend(ABC):
                 state.copy(ranking[:count], ranking[-count:])
         return [state.advance(first, last)]
 
-    def twin(self) -> "Backend | None":
-        """A back end that computes the same with no barrier to rely on, if this one could have races."""
-        return None
+    def best_spins_of(self, state: Replicas, replicas: Array) -> Spins:
+        """The best corners of some replicas."""
+        spins: Spins = state.best_spins()[replicas]
+        return spins
+
+    def twins(self) -> Sequence["Backend"]:
+        """Back ends that order this one's work in different ways. Only a race makes their results differ."""
+        return []

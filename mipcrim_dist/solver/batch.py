@@ -66,8 +66,7 @@ def run_batch(
     """Run all epochs, then one-flip descent. The rows of `initial` repeat to fill the batch."""
     from mipcrim_dist.solver.descent import descend
 
-    require_count("replicas", replicas)
-    require_count("seed", seed, least=0)
+    replicas, seed = require_count("replicas", replicas), require_count("seed", seed, least=0)
     began, offset = time.perf_counter(), float(backend.ising.offset)
     trace: list[Checkpoint] = []
 

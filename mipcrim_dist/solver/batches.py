@@ -12,7 +12,7 @@ from mipcrim_dist.problems.arrays import Floats, Spins
 from mipcrim_dist.problems.memory import TooLargeError
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.batch import Batch, Checkpoint, Monitor, run_batch
-from mipcrim_dist.solver.devices import is_out_of_memory, release_cache
+from mipcrim_dist.solver.devices import is_out_of_memory, release_cache, watched
 from mipcrim_dist.solver.dynamics import Plan
 
 _log = logging.getLogger(__name__)
@@ -24,7 +24,8 @@ def halving(backend: Backend, count: int, run: Callable[[int], Outcome]) -> tupl
     """`run` on `count` replicas, halved whenever memory runs out, and the count that held."""
     while True:
         try:
-            return run(count), count
+            with watched(backend.device):
+                return run(count), count
         except (MemoryError, RuntimeError) as error:
             if not is_out_of_memory(error):
                 raise

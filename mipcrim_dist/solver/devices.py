@@ -1,11 +1,21 @@
 """Devices by name. Only a CUDA device loads torch."""
 
+import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
-from mipcrim_dist.errors import InputError
+from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.problems.memory import free_memory
+
+# After some faults, such as an illegal access, every later CUDA call of the process fails.
+_lasting_faults: list[str] = []
+
+
+class DeviceFault(MipcrimError):
+    """A GPU has failed, and this process cannot use CUDA again."""
 
 
 class Gpu(NamedTuple):
@@ -43,8 +53,40 @@ def why_unusable(device: str = "cuda") -> str | None:
     try:
         torch.ones(2, device=device).sum().item()
     except RuntimeError as error:
-        return str(error).strip().partition("\n")[0]
+        return cause_of(error)
     return None
+
+
+def cause_of(error: BaseException) -> str:
+    """One line. torch and NVRTC name the cause first and go on with advice, while Triton names it last."""
+    lines = str(error).strip().splitlines() or ["no message"]
+    return next((line for line in lines if "error" in line.lower()), lines[-1]).strip()
+
+
+def lasting_fault(device: str) -> str | None:
+    """The fault that has put this device out of use, if one has."""
+    return _lasting_faults[0] if _lasting_faults and device != "cpu" else None
+
+
+@contextmanager
+def watched(device: str) -> Iterator[None]:
+    """Around work on a device. An error after which the device no longer works becomes a `DeviceFault`."""
+    if fault := lasting_fault(device):
+        raise DeviceFault(fault)
+    try:
+        yield
+    except RuntimeError as error:
+        if device == "cpu" or is_out_of_memory(error) or not why_unusable(device):
+            raise
+        _lasting_faults.append(
+            f"{device} has failed, and this process cannot use it again: {cause_of(error)}"
+        )
+        raise DeviceFault(_lasting_faults[0]) from error
+
+
+def interprets_triton() -> bool:
+    """Whether Triton runs its kernels in Python on the CPU, which is for testing them."""
+    return os.environ.get("TRITON_INTERPRET") == "1"
 
 
 def require_device(device: str) -> None:
@@ -53,6 +95,8 @@ def require_device(device: str) -> None:
         return
     if not (match := re.fullmatch(r"cuda(?::(0|[1-9]\d*))?", str(device))):
         raise InputError(f"device must be cpu, cuda or cuda:N, got {device!r}")
+    if fault := lasting_fault(device):
+        raise DeviceFault(fault)
     present = [gpu.device for gpu in gpus()]
     if int(match[1] or 0) >= len(present):
         reason = f"the devices are {', '.join(present)}" if present else why_no_gpu()

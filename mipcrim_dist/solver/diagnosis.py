@@ -7,9 +7,9 @@ from typing import Any
 import psutil
 
 from mipcrim_dist.problems.memory import free_memory
-from mipcrim_dist.solver.devices import free_bytes, gpus, why_no_gpu
-from mipcrim_dist.solver.kernel_check import CASES, kernel_fault
-from mipcrim_dist.solver.table import entries_on, interprets_triton
+from mipcrim_dist.solver.devices import free_bytes, gpus, interprets_triton, why_no_gpu
+from mipcrim_dist.solver.kernel_check import cases_of, kernel_fault
+from mipcrim_dist.solver.table import entries_on
 
 _LIBRARIES = ("numpy", "scipy", "numba", "torch", "triton", "ray", "optuna", "mlflow")
 _VECTOR_SETS = {"avx512f": "AVX-512", "avx2": "AVX2", "neon": "NEON", "sse2": "SSE2"}
@@ -28,7 +28,7 @@ def diagnose() -> dict[str, Any]:
     notes = [] if found else [f"No GPU: {why_no_gpu()}."]
     if found and versions["triton"] is None:
         notes.append(
-            "Triton is not installed, so GPUs have only the torch back end. The gpu extra installs it."
+            "Triton is not installed, so GPUs lack most of their kernels. The gpu extra installs it."
         )
     checks = [check for place in places for check in _checks(*place)]
     passed = not any(check["faults"] for check in checks)
@@ -42,8 +42,8 @@ def _checks(backend: str, device: str) -> list[dict[str, Any]]:
         if entry.name == "triton" and _version("triton") is None:
             continue
         found = faults.setdefault(entry.name, {})
-        for case, (form, _) in CASES.items():
-            if form in entry.forms and (fault := kernel_fault(entry, device, case)):
+        for case in cases_of(entry):
+            if fault := kernel_fault(entry, device, case):
                 found[case] = "; ".join(filter(None, [found.get(case), f"{entry.dynamics.name}: {fault}"]))
     return [{"backend": name, "device": device, "faults": found} for name, found in faults.items()]
 

@@ -44,5 +44,7 @@ class Dynamics:
     presets: Callable[[Ising], Sequence[AnyRecipe]]
     selects: bool = True  # whether its presets use selection, which needs many replicas
     first_length: int | None = None  # its presets' shortest run, if the scheduler's is too short for it
+    # The forms of couplings on which it competes on a GPU, even if another dynamics leads.
+    gpu_rival_on: tuple[str, ...] = ()
     # For a recipe whose run of so many steps ended no better than random: the cause, a cure and its recipe.
     after_collapse: Callable[[Any, int], tuple[str, str, AnyRecipe] | None] | None = None

@@ -1,44 +1,63 @@
 """Checks a back end on a small problem on the device at hand."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from mipcrim_dist.problems import Ising, RankOne
+from mipcrim_dist.problems import Constrained, IndependentSet, Ising, RankOne
+from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.solver.backend import Backend, Replicas
+from mipcrim_dist.solver.clock import stopped_clock
+from mipcrim_dist.solver.devices import DeviceFault, cause_of, watched
 from mipcrim_dist.solver.dynamics import Plan
 from mipcrim_dist.solver.kernels.precision import tolerates_rounding
 from mipcrim_dist.solver.parameters import Parameters
 from mipcrim_dist.solver.run import Run
-from mipcrim_dist.solver.table import TABLE, Entry, entries_on
+from mipcrim_dist.solver.table import TABLE, Entry
 
-# A dynamics has a binary for each of these, checked on a problem of this form, with or without fields.
+
+class Case(NamedTuple):
+    """A kind of problem that takes its own way through a kernel."""
+
+    form: str
+    fields: bool
+    whole: bool = False
+
+
 CASES = {
-    "sparse": ("sparse", True),
-    "dense": ("dense", True),
-    "dense, rounded": ("dense", False),
-    "rank-one": ("rank-one", True),
+    "sparse": Case("sparse", True),
+    "sparse, whole": Case("sparse", True, whole=True),
+    "dense": Case("dense", True),
+    "dense, rounded": Case("dense", False),
+    "dense, whole": Case("dense", False, whole=True),
+    "rank-one": Case("rank-one", True),
 }
 
 # Neither fills its last tile, so the masks are checked too.
 _SPINS, _REPLICAS = 45, 29
 # A race needs many tiles to show, and a device that is busy.
-_RACING_SPINS = 700
+_RACING_SPINS, _RACING_GAP = 700, 7
+_RING, _RING_STEPS = 13, 256
 _NOISE = 0.25
 _STEPS = 8
 _STANDARD_ERRORS = 5
 
 
-def sample_problem(form: str, fields: bool, n: int = _SPINS) -> Ising:
-    """A fixed random problem with couplings of the given form."""
+def sample_problem(form: str, fields: bool, whole: bool = False, n: int = _SPINS) -> Ising:
+    """A fixed random problem with couplings of the given form, which may be small whole numbers."""
     rng = np.random.default_rng(0)
-    biases = rng.standard_normal(n) if fields else None
+
+    def drawn(*shape: int) -> Floats:
+        values = rng.standard_normal(shape)
+        return np.rint(1.5 * values) if whole else values
+
+    biases = drawn(n) if fields else None
     if form == "rank-one":
         return Ising.reduced(RankOne(rng.uniform(0.1, 1, n)), biases)
-    upper = np.triu(rng.standard_normal((n, n)), 1)
+    upper = np.triu(drawn(n, n), 1)
     if form == "dense":
         return Ising.reduced(upper + upper.T, biases)
     kept = rng.random((n, n)) < 4 / n
@@ -48,45 +67,70 @@ def sample_problem(form: str, fields: bool, n: int = _SPINS) -> Ising:
 
 
 def case_of(ising: Ising) -> str:
-    """The one of `CASES` whose binary runs this problem."""
+    """The one of `CASES` that is most like this problem."""
+    if ising.form != "rank-one" and ising.margin.proven:
+        return f"{ising.form}, whole"
     return "dense, rounded" if tolerates_rounding(ising) else ising.form
 
 
+def cases_of(entry: Entry) -> list[str]:
+    """The cases of the forms that a back end takes."""
+    own = [name for name, case in CASES.items() if case.form in entry.forms]
+    return own or list(entry.forms)
+
+
 @cache
+@stopped_clock()
 def kernel_fault(entry: Entry, device: str, case: str) -> str | None:
     """What is wrong with a back end's kernel for such problems, or None. A process checks each once."""
     try:
-        backend = entry.build(sample_problem(*CASES[case]), device)
-        fault = _against_torch(backend, entry) or _against_the_cpu(backend, entry)
-        # Triton's interpreter runs one program after another, so it has no races to find.
-        if fault or device == "cpu":
-            return fault
-        return find_race(entry.build(sample_problem(*CASES[case], _RACING_SPINS), device), entry)
+        with watched(device):
+            if case not in CASES:
+                return _misses_a_plain_optimum(entry)
+            if entry.refusal(ising := sample_problem(*CASES[case]), device):
+                return None
+            backend = entry.build(ising, device)
+            fault = _against_torch(backend, entry) or _against_the_cpu(backend, entry)
+            # Triton's interpreter runs one program after another, so it has no races to find.
+            if fault or device == "cpu":
+                return fault
+            return find_race(entry.build(sample_problem(*CASES[case], _RACING_SPINS), device), entry)
+    except DeviceFault as error:
+        return str(error)
     except Exception as error:  # A compiler or a driver may raise anything.
-        lines = str(error).strip().splitlines()
-        return f"{type(error).__name__}: {lines[-1] if lines else 'no message'}"
-
-
-def compile_kernels(dynamics: Collection[str], forms: Collection[str], backend: str, device: str) -> None:
-    """Compile and check a GPU's kernels now, so that no budget pays for it. A solver reports any fault."""
-    for entry in entries_on(backend, device):
-        if entry.name == "triton" and entry.runs_on(device) and entry.dynamics.name in dynamics:
-            for case, (form, _) in CASES.items():
-                if form in forms and form in entry.forms:
-                    kernel_fault(entry, device, case)
+        return f"{type(error).__name__}: {cause_of(error)}"
 
 
 def find_race(backend: Backend, entry: Entry) -> str | None:
-    """A full batch must end where it does when each stage is a launch of its own."""
-    if (twin := backend.twin()) is None:
-        return None
+    """A full batch must end in the same place however its work is ordered."""
     ends = []
-    for each in (backend, twin):
-        run = Run(each, _plan(entry, backend.ising), backend.batch, 0, legs=4, selection=0.25)
+    for twin in backend.twins():
+        run = Run(twin, _plan(entry, backend.ising), 2 * backend.batch, 0, legs=4, selection=0.25)
         run.advance(lambda _: False, ahead=True)
-        ends.append(np.hstack([run.state.position(), run.state.best_spins()]))
-    if wrong := np.count_nonzero(~np.isclose(ends[0], ends[1], atol=1e-3)):
-        return f"it has a race: {wrong} values differ between one launch and a launch for each stage"
+        # One replica in a few shows any block's fault, and takes far less time to fetch and compare.
+        sampled = np.arange(0, len(run.best), _RACING_GAP)
+        ends.append((run.energies, twin.best_spins_of(run.state, sampled)))
+        same = np.allclose(ends[0][0], run.energies, atol=1e-3), np.array_equal(ends[0][1], ends[-1][1])
+        if not all(same):
+            return "it has a race: the same run ends differently when its work is ordered in another way"
+    return None
+
+
+def _misses_a_plain_optimum(entry: Entry) -> str | None:
+    """For a dynamics with a structure of its own: at most 6 of the 13 vertices of a ring are independent."""
+    heads, tails = np.arange(_RING), np.roll(np.arange(_RING), 1)
+    rows = np.eye(_RING)[heads] + np.eye(_RING)[tails]
+    model: Any = IndependentSet(_RING, heads, tails).ising
+    if "constrained" in entry.forms:
+        from mipcrim_dist.solver.moves.model import MoveModel
+
+        model = MoveModel.of(Constrained(-np.ones(_RING), rows, at_most=np.ones(_RING)))
+    plan = entry.dynamics.presets(model)[0].parameters(1.0, _RING_STEPS)
+    state = entry.build(model).start(plan, 1, 0, None)
+    state.advance(0, plan.epochs)
+    chosen = state.best_spins()[0] > 0
+    if (rows @ chosen).max() > 1 or chosen.sum() != _RING // 2:
+        return f"it misses the largest independent set of a ring of {_RING}"
     return None
 
 

@@ -14,7 +14,8 @@ _PER_LISTED_EDGE, _PER_SPIN = 90, 80
 _PER_SPARSE_ENTRY, _PER_DENSE_ENTRY = 32, 9
 _PER_SPIN_REPLICA = {"fused": 24, "torch": 56}
 _PER_SPIN_REPLICA_IN_DENSE_DESCENT = 32
-_GPU_PER_SPARSE_ENTRY, _GPU_PER_DENSE_ENTRY = 12, 6
+_GPU_PER_SPARSE_ENTRY, _GPU_PER_DENSE_ENTRY = 12, 4
+_GPU_PER_SPIN_REPLICA = {"bits": 1, "triton": 25, "torch": 56}
 _USABLE_SHARE = 0.8
 # Asking the system costs more than a small run does.
 _ALWAYS_FITS = 32 * 2**20
@@ -48,7 +49,7 @@ def footprints(problem: Problem, device: str = "cpu", backend: str = "fused") ->
     on_gpu = 16 * n + _GPU_PER_SPARSE_ENTRY * sparse_entries + _GPU_PER_DENSE_ENTRY * dense_entries
     return [
         host,
-        Footprint(device, on_gpu, n * _PER_SPIN_REPLICA["fused" if backend == "triton" else "torch"]),
+        Footprint(device, on_gpu, n * _GPU_PER_SPIN_REPLICA.get(backend, _PER_SPIN_REPLICA["torch"])),
     ]
 
 
@@ -61,10 +62,13 @@ def require_fit(problem: Problem, device: str = "cpu", replicas: int = SMALLEST_
             require_memory(needed, f"solving {problem.n:,} variables", free_bytes(part.device), place)
 
 
-def batch_size(ising: Ising, replicas: int, device: str, backend: str) -> int:
-    """How many of the replicas fit at a time beside couplings that are already on the device."""
+def batch_size(ising: Ising, replicas: int, device: str, backend: str, fetched: bool = True) -> int:
+    """How many of the replicas fit at a time beside couplings that are already on the device.
+
+    Unless they are all `fetched`, a GPU's replicas take no room on the host.
+    """
     fitting = sys.maxsize
-    for part in footprints(ising, device, backend):
+    for part in footprints(ising, device, backend)[0 if fetched else -1 :]:
         if replicas * part.replica > _ALWAYS_FITS:
             fitting = min(fitting, int(_USABLE_SHARE * free_bytes(part.device)) // part.replica)
     if replicas <= fitting:

@@ -1,27 +1,21 @@
 """The run loop: a batch goes through its schedule in legs, and can pause after any of them."""
 
-import copy
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice
-from types import SimpleNamespace
-from typing import cast
 
 import numpy as np
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems.arrays import Floats, Spins
-from mipcrim_dist.solver.backend import Backend, Leg, Replicas
-from mipcrim_dist.solver.convoy import in_convoy
+from mipcrim_dist.solver.backend import Backend, Leg
 from mipcrim_dist.solver.dynamics import AnyRecipe, Plan
 
 # How often selection acts in a run, if the run has that many legs.
 _SELECTIONS = 64
 # Scoring costs about two steps, so a leg takes at least this many.
 _SHORTEST_LEG = 8
-# A search looks at its limits after at most this many updates of a spin, which take some milliseconds.
-_LONGEST_LEG_UPDATES = 2**18
 
 
 class Run:
@@ -64,12 +58,12 @@ class Run:
     def advance(self, pause: Callable[["Run"], object], ahead: bool = False, until: float = math.inf) -> None:
         """Go on to the end, to the step `until`, or until `pause`, which is asked after every leg, says so.
 
-        With `ahead`, and in a convoy, a GPU runs all the legs in one launch and `pause` hears of them after.
+        With `ahead`, a back end may run all the legs in one call, and `pause` hears of them after.
         """
         while not self.finished and self.steps < until:
             if not self._ahead:
                 stride = math.ceil(min(self._stride, (until - self.steps) / self._leg_steps))
-                legs = islice(self._coming(), None if ahead or in_convoy() else stride)
+                legs = islice(self._coming(), None if ahead else stride)
                 self._ahead += self._backend.run_legs(self.state, legs, self._standing)
             first, before, self._interval = self.epoch, self._interval, self.leg * _SELECTIONS // self.legs
             self.leg += 1
@@ -81,25 +75,20 @@ class Run:
                 return
 
     def ranked_spins(self, count: int | None = None) -> Spins:
-        """The replicas' best corners, best first: so many, or all."""
-        spins: Spins = self.state.best_spins()[np.argsort(self.best, kind="stable")[:count]]
-        return spins
+        """The replicas' best corners, best first: so many, or all.
+
+        Selection makes a block's replicas alike, so a block gives its second only once all have given one.
+        """
+        ranking, width = np.argsort(self.best, kind="stable"), self._backend.width
+        by_block = np.argsort(ranking // width, kind="stable")
+        turns = np.argsort(np.arange(len(ranking)) % width * len(ranking) + by_block)
+        return self._backend.best_spins_of(self.state, ranking[np.sort(by_block[turns[:count]])])
 
     def hurry(self, steps: float) -> None:
         """Skip legs if only so many more steps are affordable, so that the schedule still reaches its end."""
         affordable = max(steps / self._leg_steps, 1)
         if not self._ahead and (left := self.legs - self.leg) > affordable:
             self.leg += int(left / affordable) - 1
-
-    def split(self, replicas: int) -> list["Run"]:
-        """A finished run as runs of so many replicas each, which should be whole blocks."""
-        parts, spins = [], self.state.best_spins()
-        for first in range(0, len(spins), replicas):
-            part, own = copy.copy(self), slice(first, first + replicas)
-            part.energies, part.best = self.energies[own], self.best[own]
-            part.state = cast(Replicas, SimpleNamespace(best_spins=spins[own].copy))
-            parts.append(part)
-        return parts
 
     def _coming(self) -> Iterator[Leg]:
         interval, epochs, legs = self._interval, self.plan.epochs, self.legs
@@ -118,14 +107,12 @@ def search_run(
     initial: Spins | None = None,
 ) -> Run:
     """A run of about `steps` steps, in legs that suit a search."""
-    ising = backend.ising
-    longest = max(_LONGEST_LEG_UPDATES // max(ising.n, 1), 3 * _SHORTEST_LEG)
+    ising, longest = backend.ising, backend.call_steps
     legs = max(min(steps // _SHORTEST_LEG, _SELECTIONS), steps // longest, 1)
     legs = math.ceil(steps / backend.leg_steps) if backend.leg_steps else legs
-    plan, stride = (
-        recipe.parameters(ising.margin.gamma, steps),
-        max(longest * legs // steps, 1) if ising.form == "sparse" else 1,
-    )
+    # On a core, a dense leg is long enough to be worth a call of its own.
+    joins_legs = ising.form == "sparse" or backend.device != "cpu"
+    plan, stride = recipe.parameters(ising.margin.gamma, steps), max(joins_legs * longest * legs // steps, 1)
     return Run(backend, plan, replicas, seed, legs, initial, selection, stride)
 
 

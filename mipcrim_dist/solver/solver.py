@@ -5,39 +5,45 @@ import sys
 import threading
 from functools import cached_property
 
+from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Floats, Spins
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.batch import Batch, Monitor
 from mipcrim_dist.solver.batches import run_in_batches
+from mipcrim_dist.solver.devices import lasting_fault
 from mipcrim_dist.solver.dynamics import OfDynamics, Plan
 from mipcrim_dist.solver.kernel_check import case_of, kernel_fault
 from mipcrim_dist.solver.memory import batch_size, require_fit
 from mipcrim_dist.solver.parameters import require_count
-from mipcrim_dist.solver.table import Entry, entries_for, entries_on, require_backend
+from mipcrim_dist.solver.table import Entry, entries_for, require_backend
 
 _log = logging.getLogger(__name__)
+
+# Each takes a thread on the host. This is about one for each multiprocessor of the largest GPUs.
+_MOST_RUNS_AT_ONCE = 132
 
 
 class Solver:
     """Keeps a problem on a device and runs batches on the back end that suits it.
 
     It runs any parameters: callers refuse or tag inadmissible ones, with `attractors.broken_inequality`.
-    `warnings` holds the reasons for any fall back from a Triton kernel, which are logged too.
+    `warnings` holds the reasons for any fall back from a GPU's kernel, which are logged too.
+    A back end that is asked for by name runs, or else there is an error.
     """
 
     def __init__(self, ising: Ising, backend: str = "auto", device: str = "cpu", threads: int = 1) -> None:
-        require_count("threads", threads)
+        threads = require_count("threads", threads)
         require_fit(ising, device)
         require_backend(backend, device)
         self.ising, self.device, self.threads = ising, device, threads
         self.warnings: list[str] = []
         self._asked = backend
-        self._backends: dict[Entry, Backend] = {}
+        self._backends: dict[tuple[Entry, str], Backend] = {}
         # By dynamics: back ends on another view of this problem, such as its hidden one-hot groups.
         self.adopted: dict[str, Backend] = {}
         self._most_replicas = sys.maxsize
-        self._building = threading.Lock()  # the trials of a convoy share a solver
+        self._building = threading.Lock()  # a GPU's trials share a solver
 
     def run(
         self,
@@ -48,7 +54,7 @@ class Solver:
         monitor: Monitor | None = None,
     ) -> Batch:
         """Run a dynamics and one-flip descent on `replicas`, in as few batches as memory allows."""
-        require_count("replicas", replicas)
+        replicas = require_count("replicas", replicas)
         backend = self.backend_for(parameters)
         size = min(self._most_replicas, batch_size(self.ising, replicas, backend.device, backend.name))
         batch, held = run_in_batches(backend, size, parameters, replicas, seed, initial, monitor)
@@ -61,10 +67,13 @@ class Solver:
         if method.dynamics in self.adopted:
             return self.adopted[method.dynamics]
         with self._building:
-            entry, device = self._choose(method)
-            if entry not in self._backends:
-                self._backends[entry] = entry.build(self.ising, device, self.threads)
-        return self._backends[entry]
+            if (choice := self._choose(method)) not in self._backends:
+                entry, device = choice
+                backend = entry.build(self.ising, device, self.threads)
+                if device != "cpu":
+                    backend.fit(entry.dynamics.presets(self.ising)[0])
+                self._backends[choice] = backend
+        return self._backends[choice]
 
     def name_for(self, method: OfDynamics) -> str:
         """That back end's name, without building it."""
@@ -74,22 +83,37 @@ class Solver:
         """How many runs of so many replicas it takes to fill the device, as far as its memory allows."""
         backend = self.backend_for(method)
         fitting = batch_size(self.ising, backend.batch, backend.device, backend.name)
-        return max(fitting // max(replicas, backend.width), 1)
+        return min(max(fitting // max(replicas, backend.width), 1), _MOST_RUNS_AT_ONCE)
 
     def _choose(self, method: OfDynamics) -> tuple[Entry, str]:
-        """A line of the table and its device. A Triton kernel is compiled and checked here."""
-        form = self.ising.form
-        entry = entries_for(method, self._asked, self.device, form)[0]
-        if entry.name != "triton" or (fault := kernel_fault(entry, self.device, self._case)) is None:
-            return entry, self.device
-        others = [each for each in entries_on("torch", self.device, form) if each.dynamics is entry.dynamics]
-        choice = (others[0], self.device) if others else (entries_for(method, "auto", "cpu", form)[0], "cpu")
-        instead = "the torch back end runs" if others else f"{method.dynamics} runs on the CPU"
-        warning = f"the Triton kernel failed its check on {self.device}, so {instead}: {fault}"
-        if warning not in self.warnings:
+        """The first line of the table that takes the problem and works, and its device."""
+        form, named, fault = self.ising.form, self._asked != "auto", None
+        for entry in entries_for(method, self._asked, self.device, form):
+            if refusal := entry.refusal(self.ising, self.device):
+                if named:
+                    raise InputError(f"the {entry.name} back end {refusal}")
+            elif failure := self._failure(entry):
+                if named:
+                    raise MipcrimError(failure)
+                fault = fault or failure
+            else:
+                self._warn(fault, f"the {entry.name} back end runs instead")
+                return entry, self.device
+        self._warn(fault, f"{method.dynamics} runs on the CPU instead")
+        return entries_for(method, "auto", "cpu", form)[0], "cpu"
+
+    def _failure(self, entry: Entry) -> str | None:
+        """A GPU's kernel is compiled and checked here."""
+        if fault := lasting_fault(self.device):
+            return fault
+        if entry.is_gpu_kernel and (fault := kernel_fault(entry, self.device, self._case)):
+            return f"the {entry.name} kernel failed its check on {self.device}: {fault}"
+        return None
+
+    def _warn(self, fault: str | None, consequence: str) -> None:
+        if fault and (warning := f"{fault}; {consequence}") not in self.warnings:
             self.warnings.append(warning)
-            _log.warning(warning)
-        return choice
+            _log.warning("%s", warning)
 
     @cached_property
     def _case(self) -> str:

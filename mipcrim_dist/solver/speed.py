@@ -25,23 +25,23 @@ def measure_speed(device: str) -> Iterator[dict[str, Any]]:
         for name, dynamics in {entry.dynamics.name: entry.dynamics for entry in entries}.items():
             backend = solver.backend_for(recipe := dynamics.presets(solver.ising)[0])
             labels = {"device": backend.device, "backend": backend.name, "dynamics": name, "problem": spec}
-            yield labels | _timed(backend, recipe)
+            yield labels | timed(backend, recipe)
 
 
-def _timed(backend: Backend, recipe: AnyRecipe) -> dict[str, Any]:
+def timed(backend: Backend, recipe: AnyRecipe, seconds: float = _SECONDS) -> dict[str, Any]:
     """Runs get longer until one is long enough to time. The first may compile, so it does not count."""
     ising, steps = backend.ising, _FIRST_STEPS
-    replicas = batch_size(ising, backend.batch, backend.device, backend.name)
+    replicas = batch_size(ising, backend.batch, backend.device, backend.name, fetched=False)
     while True:
         began = time.perf_counter()
         run = search_run(backend, recipe, steps, replicas, seed=0, selection=0.0)
         run.advance(lambda _: False)
-        if (seconds := time.perf_counter() - began) >= _SECONDS and steps > _FIRST_STEPS:
+        if (took := time.perf_counter() - began) >= seconds and steps > _FIRST_STEPS:
             break
-        steps = round(steps * min(max(1.5 * _SECONDS / seconds, 2), 16))
+        steps = round(steps * min(max(1.5 * seconds / took, 2), 16))
     return {
         "replicas": replicas,
         "steps": run.steps,
-        "spin_steps_per_second": ising.n * replicas * run.steps / seconds,
+        "spin_steps_per_second": ising.n * replicas * run.steps / took,
         "mean_energy": float(run.energies.mean() + ising.offset),
     }

@@ -1,6 +1,5 @@
 """Every dynamics, and the back ends that run it. Nothing above this table asks which class it holds."""
 
-import os
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
@@ -10,6 +9,7 @@ from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.clock import stopped_clock
+from mipcrim_dist.solver.devices import interprets_triton
 from mipcrim_dist.solver.dynamics import Dynamics, OfDynamics
 from mipcrim_dist.solver.mipcrim import lacking_when_fused
 
@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     devices: tuple[str, ...]
     forms: tuple[str, ...]
     lacking: Callable[[Any], str | None] = lambda _: None  # why it cannot run some parameters
+    limit: str = ""  # the path of a function that says why it cannot take some problem on some device
 
     @property
     def dynamics(self) -> Dynamics:
@@ -34,6 +35,15 @@ class Entry(NamedTuple):
 
     def runs_on(self, device: str) -> bool:
         return device.partition(":")[0] in self.devices
+
+    @property
+    def is_gpu_kernel(self) -> bool:
+        """Such a kernel is compiled for the device at hand, and checked there before its first use."""
+        return self.devices == _GPU
+
+    def refusal(self, ising: Ising, device: str) -> str | None:
+        reason: str | None = _loaded(self.limit)(ising, device) if self.limit else None
+        return reason
 
     def build(self, ising: Ising, device: str = "cpu", threads: int = 1) -> Backend:
         """Only now is the back end's library imported."""
@@ -51,6 +61,9 @@ def _loaded(path: str) -> Any:
 # The first line that fits is the default: of back ends for a dynamics, and of dynamics for a search.
 TABLE = [
     Entry("in-place", "in_place.cpu_backend.InPlaceBackend", _CPU, _MATRICES),
+    Entry(
+        "bits", "in_place.bits.backend.BitsBackend", _GPU, ("sparse",), limit="in_place.bits.backend.refusal"
+    ),
     Entry("triton", "in_place.triton_backend.TritonInPlace", _GPU, _MATRICES),
     Entry("fused", "mipcrim.sparse_backend.SparseBackend", _CPU, ("sparse",), lacking_when_fused),
     Entry("fused", "mipcrim.dense_backend.DenseBackend", _CPU, ("dense", "rank-one"), lacking_when_fused),
@@ -70,11 +83,6 @@ def all_dynamics() -> dict[str, Dynamics]:
     return {entry.dynamics.name: entry.dynamics for entry in TABLE}
 
 
-def interprets_triton() -> bool:
-    """Whether Triton runs its kernels in Python on the CPU, which is for testing them."""
-    return os.environ.get("TRITON_INTERPRET") == "1"
-
-
 def require_backend(backend: str, device: str) -> None:
     """Refuse a back end that is misspelt or does not run on this kind of device."""
     names = ["auto", *sorted({entry.name for entry in TABLE})]
@@ -83,7 +91,8 @@ def require_backend(backend: str, device: str) -> None:
     if entries_on(backend, device):
         return
     if device == "cpu":
-        raise InputError(f"the {backend} back end needs a CUDA device, or TRITON_INTERPRET=1, got device cpu")
+        interpreter = ", or TRITON_INTERPRET=1" * (backend == "triton")
+        raise InputError(f"the {backend} back end needs a CUDA device{interpreter}, got device cpu")
     if backend != "auto":
         raise InputError(f"the {backend} back end runs on the CPU only, got device {device}")
 
@@ -108,9 +117,11 @@ def entries_for(method: OfDynamics, backend: str, device: str, form: str | None 
         return able
     if fitting:
         raise InputError(f"the {fitting[0].name} back end {fitting[0].lacking(method)}")
-    forms = dict.fromkeys(each for entry in own for each in entry.forms)
-    if form is not None and form not in forms:
-        raise InputError(f"the {method.dynamics} dynamics needs {' or '.join(forms)} couplings, got {form}")
+    named = [entry for entry in own if entry.name == backend]
+    for what, entries in ((f"{method.dynamics} dynamics", own), (f"{backend} back end", named)):
+        forms = dict.fromkeys(each for entry in entries for each in entry.forms)
+        if forms and form not in (None, *forms):
+            raise InputError(f"the {what} needs {' or '.join(forms)} couplings, got {form}")
     places = ", ".join(dict.fromkeys(f"{entry.name} on {' or '.join(entry.devices)}" for entry in own))
     raise InputError(
         f"the {method.dynamics} dynamics has the back ends {places}; got backend {backend} on {device}"

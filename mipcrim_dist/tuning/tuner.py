@@ -25,7 +25,7 @@ class BaseTuner(ABC):
     def __init__(self, sampler: str, seed: int, start: Sequence[Point], prune: bool) -> None:
         if sampler not in SAMPLERS:
             raise InputError(f"the sampler must be one of {', '.join(SAMPLERS)}, got {sampler!r}")
-        require_count("seed", seed, least=0)
+        seed = require_count("seed", seed, least=0)
         self._sampler_name, self._seed, self._start = sampler, seed, list(start)
         self._samplers: dict[Hashable, Sampler] = {}
         self._pruner = Pruner() if prune else None

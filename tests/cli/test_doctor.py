@@ -5,12 +5,23 @@ import pytest
 from mipcrim_dist.cli.app import main
 from mipcrim_dist.solver import diagnosis, speed
 from mipcrim_dist.solver.devices import Gpu
+from mipcrim_dist.solver.kernel_check import kernel_fault
 
 
 @pytest.fixture(autouse=True)
 def no_interpreter(monkeypatch):
     # The variable itself stays: Triton, once imported without it, could not interpret for later tests.
     monkeypatch.setattr(diagnosis, "interprets_triton", lambda: False)
+
+
+@pytest.mark.parametrize(("name", "function"), [("moves", "anneal"), ("swaps", "walk")])
+def test_it_runs_the_moves_and_the_swaps(monkeypatch, capsys, request, name, function):
+    kernel_fault.cache_clear()
+    request.addfinalizer(kernel_fault.cache_clear)
+    monkeypatch.setattr(f"mipcrim_dist.solver.{name}.kernel.{function}", lambda *_: None)
+    assert main(["doctor", "--json"]) == 1
+    checks = json.loads(capsys.readouterr().out)["checks"]
+    assert [check["backend"] for check in checks if check["faults"]] == [name]
 
 
 def test_it_reports_the_devices_and_the_checks(capsys):

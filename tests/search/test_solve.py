@@ -141,7 +141,7 @@ def steps_as_seconds(monkeypatch):
         advance(run, after_leg, **limits)
 
     # As on a large problem, where a few steps are all that goes by between two looks at the clock.
-    monkeypatch.setattr("mipcrim_dist.solver.run._LONGEST_LEG_UPDATES", 1)
+    monkeypatch.setattr("mipcrim_dist.solver.backend._UPDATES_PER_CALL", 1)
     monkeypatch.setattr(Run, "advance", counted)
     monkeypatch.setattr(clock, "now", lambda: looks.append(0) or sum(legs) + len(looks) / 10)
     solve(GLASS, steps=1)

@@ -1,7 +1,6 @@
 """The back ends and devices that the conformance suite runs on."""
 
 import os
-import sys
 from importlib.util import find_spec
 
 import pytest
@@ -25,6 +24,10 @@ TRITON = [
     pytest.param(("triton", "cpu"), id="triton-interpreter", marks=[needs_triton, needs_interpreter]),
     pytest.param(("triton", "cuda"), id="triton-cuda", marks=[pytest.mark.gpu, needs_triton, needs_gpu]),
 ]
+BITS = [
+    pytest.param("cuda", id="emulated", marks=pytest.mark.emulated(processors=2)),
+    pytest.param("cuda", id="cuda", marks=[pytest.mark.gpu, needs_gpu]),
+]
 
 
 def cases(dynamics=None):
@@ -34,47 +37,19 @@ def cases(dynamics=None):
     for entry in (entry for entry in TABLE if set(entry.forms) <= set(FORMS)):
         triton = [needs_triton] if "triton" in entry.path else []
         devices = {"cuda": [pytest.mark.gpu, needs_gpu, *triton]} if entry.runs_on("cuda") else {}
-        devices["cpu"] = [*triton, needs_interpreter] if triton else []
+        if entry.name == "bits":
+            devices["emulated"] = [pytest.mark.emulated]
+        else:
+            devices["cpu"] = [*triton, needs_interpreter] if triton else []
         for device, marks in devices.items():
             for form in entry.forms if dynamics in (None, entry.dynamics.name) else ():
                 name = f"{entry.dynamics.name}-{entry.name}-{device}-{form}"
-                found.append(pytest.param(entry, device, form, id=name, marks=marks))
+                found.append(
+                    pytest.param(entry, device.replace("emulated", "cuda"), form, id=name, marks=marks)
+                )
     return found
 
 
 def build_backend(name, ising, device="cpu", threads=1):
     """One of MiP-CRIM's back ends, whether or not it would pass its check."""
     return entries_for(Method(), name, device, ising.form)[0].build(ising, device, threads)
-
-
-class Traffic:
-    """Counts the Triton launches and the waits for the device. A `stand_in` runs in the kernel's place."""
-
-    def __init__(self, stand_in=None):
-        self.launches = self.waits = 0
-        self._stand_in, self._patch = stand_in, pytest.MonkeyPatch()
-
-    def __enter__(self):
-        from mipcrim_dist.solver.gpu.backend import DeviceBackend
-
-        launch = self._stand_in or DeviceBackend.launch
-
-        def counted(*arguments):
-            self.launches += 1
-            launch(*arguments)
-
-        self._patch.setattr(DeviceBackend, "launch", counted)
-        for name in ("cpu", "item", "tolist"):
-            self._patch.setattr(torch.Tensor, name, self._waiting(getattr(torch.Tensor, name)))
-        return self
-
-    def __exit__(self, *_):
-        self._patch.undo()
-
-    def _waiting(self, read):
-        def counted(tensor):
-            # Triton's interpreter copies its arguments, which a real launch does not.
-            self.waits += sys._getframe(1).f_globals["__name__"].startswith("mipcrim_dist")
-            return read(tensor)
-
-        return counted

@@ -24,12 +24,16 @@ def plan(entry, ising, epochs):
     return recipe.parameters(gamma, epochs * recipe.parameters(gamma, 1).steps)
 
 
+def sample_for(entry, form, n):
+    return sample_problem(form, True, whole=entry.name == "bits", n=n)
+
+
 def corners(state):
     return np.where(state.position() < 0, -1, 1)
 
 
 def test_it_finds_the_ground_state_and_reports_truly(entry, device, form):
-    sample = sample_problem(form, True, n=10)
+    sample = sample_for(entry, form, n=10)
     ising, states = Ising.reduced(sample.couplings, sample.fields, offset=7), all_spins(10)
     energies = ising.energies(states)
     batch = run_batch(entry.build(ising, device), plan(entry, ising, 8), 29, seed=1)
@@ -45,7 +49,7 @@ def test_it_finds_the_ground_state_and_reports_truly(entry, device, form):
 
 
 def test_each_replica_keeps_its_best_corner(entry, device, form):
-    ising = sample_problem(form, True, n=20)
+    ising = sample_for(entry, form, n=20)
     state, seen = entry.build(ising, device).start(plan(entry, ising, 4), 18, 0, None), []
     for epoch in range(4):
         seen.append(state.advance(epoch, epoch + 1))
@@ -54,7 +58,7 @@ def test_each_replica_keeps_its_best_corner(entry, device, form):
 
 
 def test_the_seed_fixes_the_result_whatever_the_threads_the_legs_and_the_pauses(entry, device, form):
-    ising = sample_problem(form, True, n=20)
+    ising = sample_for(entry, form, n=20)
 
     def positions(seed, threads, legs):
         run = Run(entry.build(ising, device, threads), plan(entry, ising, 3), 40, seed, legs)
@@ -70,7 +74,7 @@ def test_the_seed_fixes_the_result_whatever_the_threads_the_legs_and_the_pauses(
 
 
 def test_a_copied_replica_goes_on_from_its_source(entry, device, form):
-    ising = sample_problem(form, True, n=20)
+    ising = sample_for(entry, form, n=20)
     state = entry.build(ising, device).start(plan(entry, ising, 2), 8, 0, None)
     state.advance(0, 1)
     before = state.position()

@@ -1,4 +1,5 @@
-"""What the Triton back ends share: one persistent kernel, which follows a script for each block of replicas.
+"""What the GPU back ends share. The host writes a script for each run, and a kernel follows it.
 
-A dynamics adds only its `move`, the update of one tile of spins, and the script's lines for its steps.
+`backend.py` and `replicas.py` hold a run, `launches.py` joins runs into launches, and `device.py` has the
+streams. `tiled/` is the Triton kernel, to which a dynamics adds only the update of one tile of spins.
 """

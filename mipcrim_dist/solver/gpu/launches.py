@@ -1,120 +1,108 @@
-"""A round of requests on one device: one upload, one launch for each back end, and one wait."""
+"""The one way in which runs share a GPU. A request takes a free stream, with all that wait for its kernel.
+
+So a search's few jobs overlap on streams of their own, and a sweep's many trials join into large launches.
+No request waits for one that has yet to be made, so a thread may hold any lock meanwhile.
+"""
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Sequence
+from concurrent.futures import Future
+from functools import cache
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.gpu.script import JOB, WIDTH
-from mipcrim_dist.solver.kernels.simd import round_up
+from mipcrim_dist.problems.arrays import Array, Floats
+from mipcrim_dist.solver.gpu.device import STREAMS, Device
+from mipcrim_dist.solver.gpu.script import JOB
 
-if TYPE_CHECKING:
-    from mipcrim_dist.solver.gpu.backend import DeviceBackend
+_HEAD_BYTES = 32
 
-_ALIGNMENT = 16
-# Capturing a graph, and Triton's interpreter, each need the other threads to keep off.
-_queueing = threading.Lock()
+
+class Kernel(Protocol):
+    """What launching needs of a back end."""
+
+    gpu: Device
+    width: int
+
+    def queue(self, stream: int, head: Tensor, table: int, runs: Sequence[Array]) -> None:
+        """Queue the jobs of these runs, and return at once.
+
+        They lie at the address `table`. `head` holds that address, the number of jobs and a clock at 0.
+        """
 
 
 class Request(NamedTuple):
-    """A run's script. Its `jobs` lack the addresses of what travels with the round."""
+    """A run's next lines. Its `jobs` lack the addresses of the script and of the energies."""
 
-    backend: "DeviceBackend"
+    kernel: Kernel
     jobs: Array
     script: Array  # as bytes
-    initial: Array | None
     legs: int
-    reports: bool
 
 
-class Answer(NamedTuple):
-    energies: Floats  # legs × replicas, over the scale
-    best: Spins | None
+def submit(request: Request) -> Floats:
+    """Follow a script to its end, and give the energies, legs × lanes, over the back end's scale."""
+    return _queue_of(request.kernel.gpu).submit(request)
 
 
-class _Parcel:
-    """Arrays side by side in one buffer, so that they take one copy."""
-
+class _Queue:
     def __init__(self) -> None:
-        self.size = 0
+        self._free, self._changed = list(range(STREAMS)), threading.Condition()
+        self._waiting: dict[Future[Floats], Request] = {}
 
-    def reserve(self, size: int) -> slice:
-        first, self.size = self.size, self.size + round_up(size, _ALIGNMENT)
-        return slice(first, first + size)
+    def submit(self, request: Request) -> Floats:
+        answer: Future[Floats] = Future()
+        with self._changed:
+            self._waiting[answer] = request
+            self._changed.wait_for(lambda: self._free or answer not in self._waiting)
+            taken = {}
+            if answer in self._waiting:
+                stream = self._free.pop()
+                same = [each for each, other in self._waiting.items() if other.kernel is request.kernel]
+                taken = {each: self._waiting.pop(each) for each in same}
+        if taken:
+            self._serve(stream, taken)
+        return answer.result()
 
-
-def launch(requests: list[Request]) -> list[Answer]:
-    """Follow each request's script to its end."""
-    device, inward, outward = requests[0].backend.device, _Parcel(), _Parcel()
-    groups: dict[DeviceBackend, list[Array]] = {}
-    parts, places = [], []
-    for request in requests:
-        groups.setdefault(request.backend, []).append(request.jobs)
-        replicas, n = int(request.jobs["count"].sum()), request.backend.ising.n
-        arrays = {"script": request.script, "initial": request.initial}
-        parts.append({name: (a, inward.reserve(a.nbytes)) for name, a in arrays.items() if a is not None})
-        energies = outward.reserve(8 * request.legs * len(request.jobs) * WIDTH)
-        places.append((energies, outward.reserve(request.reports * replicas * n)))
-    heads = {
-        each: (inward.reserve(16), inward.reserve(sum(j.nbytes for j in groups[each]))) for each in groups
-    }
-
-    staged = torch.empty(inward.size, dtype=torch.uint8, pin_memory=device != "cpu")
-    inbox, outbox = (torch.empty(each.size, dtype=torch.uint8, device=device) for each in (inward, outward))
-    contents = staged.numpy()
-    for request, part, (energies, answers) in zip(requests, parts, places, strict=True):
-        jobs, firsts, n = request.jobs, WIDTH * np.arange(len(request.jobs)), request.backend.ising.n
-        for name, (array, place) in part.items():
-            contents[place] = array.ravel().view(np.uint8)
-            jobs[name] = inbox.data_ptr() + place.start + (name == "initial") * 4 * n * firsts
-        jobs["energies"] = outbox.data_ptr() + energies.start + 8 * firsts
-        jobs["answers"] = outbox.data_ptr() + answers.start + n * firsts
-    for backend, (head, table) in heads.items():
-        contents[head].view(np.int64)[:] = inbox.data_ptr() + table.start, 0
-        contents[table].view(JOB)[:] = np.concatenate(groups[backend])
-
-    with _queueing, _on(device) as beside:
-        inbox.copy_(staged, non_blocking=True)
-        for backend, (head, table) in heads.items():
-            with beside(backend.stream):
-                backend.queue(inbox[head].view(torch.int64), contents[table].view(JOB))
-    received = _fetched(outbox)
-    return [_answer(request, received, *place) for request, place in zip(requests, places, strict=True)]
-
-
-@contextmanager
-def _on(device: str) -> Iterator[Any]:
-    """Gives `beside(stream)`. What is queued under that runs side by side, and before what comes after."""
-    if device == "cpu":
-        yield nullcontext
-        return
-    # Triton launches on the current device, wherever the tensors are.
-    with torch.cuda.device(device):
-        main, used = torch.cuda.current_stream(), []
-
-        def beside(stream: torch.cuda.Stream) -> Any:
-            stream.wait_stream(main)
-            used.append(stream)
-            return torch.cuda.stream(stream)
-
+    def _serve(self, stream: int, requests: dict[Future[Floats], Request]) -> None:
         try:
-            yield beside
-        finally:
-            for stream in used:
-                main.wait_stream(stream)
+            for answer, energies in zip(requests, launch(stream, list(requests.values())), strict=True):
+                answer.set_result(energies)
+        except BaseException as error:  # It is raised again in each thread that asked.
+            for answer in requests:
+                answer.set_exception(error)
+        with self._changed:
+            self._free.append(stream)
+            self._changed.notify_all()
 
 
-def _fetched(outbox: Tensor) -> Array:
-    """The round's one wait."""
-    return outbox.cpu().numpy()
+@cache
+def _queue_of(gpu: Device) -> _Queue:
+    return _Queue()
 
 
-def _answer(request: Request, received: Array, energies: slice, answers: slice) -> Answer:
-    replicas, n = int(request.jobs["count"].sum()), request.backend.ising.n
-    rows = received[energies].view(np.float64).reshape(request.legs, len(request.jobs) * WIDTH)[:, :replicas]
-    return Answer(rows, received[answers].view(np.int8).reshape(replicas, n) if request.reports else None)
+def launch(stream: int, requests: list[Request]) -> list[Floats]:
+    """One copy to the device, the kernel, one copy back, and one wait."""
+    kernel, runs = requests[0].kernel, [request.jobs for request in requests]
+    gpu, width = kernel.gpu, kernel.width
+    scripts = np.cumsum([_HEAD_BYTES, *(len(request.script) for request in requests)]).tolist()
+    outputs = np.cumsum([0, *(each.legs * len(each.jobs) * width for each in requests)]).tolist()
+    count = sum(map(len, runs))
+    with gpu.working(stream):
+        staged = gpu.on_host((scripts[-1] + count * JOB.itemsize,), torch.uint8)
+        inbox, outbox = gpu.empty(staged.shape, torch.uint8), gpu.empty((outputs[-1],), torch.float64)
+        for jobs, script, output in zip(runs, scripts, outputs, strict=False):
+            jobs["script"] = inbox.data_ptr() + script
+            jobs["energies"] = outbox.data_ptr() + 8 * (output + width * np.arange(len(jobs)))
+        table = inbox.data_ptr() + scripts[-1]
+        head = np.array([table, count, 0, 0], np.int64)
+        parts = [head, *(request.script for request in requests), *runs]
+        np.concatenate([part.view(np.uint8) for part in parts], out=staged.numpy())
+        inbox.copy_(staged, non_blocking=True)
+        kernel.queue(stream, inbox[:_HEAD_BYTES].view(torch.int64), table, runs)
+        received = gpu.download(outbox)
+    parts = np.split(received, outputs[1:-1])
+    return [part.reshape(-1, len(jobs) * width) for part, jobs in zip(parts, runs, strict=True)]

@@ -9,10 +9,18 @@ import triton.language as tl
 from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.solver.attractors import MEAN_FIELD_WALL, Slope
 from mipcrim_dist.solver.backend import ADAM_EPSILON
-from mipcrim_dist.solver.gpu.backend import DeviceBackend
-from mipcrim_dist.solver.gpu.fields import Model, corner, local_fields, only_if, places, spins_of
-from mipcrim_dist.solver.gpu.noise import normal
 from mipcrim_dist.solver.gpu.script import Operation, lines
+from mipcrim_dist.solver.gpu.tiled.backend import TiledBackend
+from mipcrim_dist.solver.gpu.tiled.fields import (
+    Model,
+    corner,
+    local_fields,
+    only_if,
+    places,
+    spins_of,
+    store_positions,
+)
+from mipcrim_dist.solver.gpu.tiled.noise import normal
 from mipcrim_dist.solver.parameters import Parameters
 
 _EPSILON, _WALL = tl.constexpr(ADAM_EPSILON), tl.constexpr(MEAN_FIELD_WALL)
@@ -67,11 +75,11 @@ def _move(
 ) -> None:
     x, out, means, squares = planes
     constants, key, t, size, variance_factor = step
-    spins = spins_of(model, tile)
-    at, real = places(spins), spins >= 0
+    spins = spins_of(model, tile, form)
+    at, real = places(n, spins, form), spins >= 0
     u = tl.load(x + at, mask=real, other=0)
     if t < 0:
-        u = corner(u) + size * normal(key - t, at)
+        u = corner(u) + size * normal(key - t, tile, form)
     else:
         later = only_if(t > 1, real)
         mean = _slope(u, constants) - local_fields(model, n, x, weighed, tile, spins, form, False).to(
@@ -87,10 +95,10 @@ def _move(
         if tl.load(constants + 6) != 0:
             mean /= tl.sqrt(square * variance_factor) + _EPSILON
         u = tl.minimum(tl.maximum(u - size * mean, -1.0), 1.0)
-    tl.store(out + at, u, mask=real)
+    store_positions(model, n, out, spins, u, form)
 
 
-class TritonBackend(DeviceBackend):
+class TritonBackend(TiledBackend):
     """Every attractor and optimiser, in one binary for each form of couplings."""
 
     move, planes = _move, 4

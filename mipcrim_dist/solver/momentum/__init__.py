@@ -33,4 +33,6 @@ DYNAMICS = Dynamics(
     # Selection by the corners of balls in flight gathers them in one valley, and then none finds the best.
     selects=False,
     first_length=1024,
+    # Its dense step is one product over the whole device, while the in-place update must go tile by tile.
+    gpu_rival_on=("dense",),
 )

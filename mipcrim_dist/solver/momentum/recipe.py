@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 
-from mipcrim_dist.solver.parameters import BELOW_ZERO, require_count, require_number
+from mipcrim_dist.solver.parameters import BELOW_ZERO, require_counts, require_number
 
 NAME = "momentum"
 
@@ -32,7 +32,7 @@ class MomentumPlan(_Ratios):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_count("epochs", self.epochs)
+        require_counts(self, "epochs")
 
     @property
     def steps(self) -> int:

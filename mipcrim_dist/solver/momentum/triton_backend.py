@@ -9,14 +9,22 @@ import triton
 import triton.language as tl
 
 from mipcrim_dist.problems.arrays import Array, Floats
-from mipcrim_dist.solver.gpu.backend import DeviceBackend
-from mipcrim_dist.solver.gpu.fields import WIDTH, Model, local_fields, only_if, places, spins_of
 from mipcrim_dist.solver.gpu.replicas import DeviceReplicas
 from mipcrim_dist.solver.gpu.script import Operation, lines
-from mipcrim_dist.solver.momentum.mechanics import PACE_GAP, Mechanics, Turns
+from mipcrim_dist.solver.gpu.tiled.backend import TiledBackend
+from mipcrim_dist.solver.gpu.tiled.fields import (
+    Model,
+    lanes_of,
+    local_fields,
+    only_if,
+    places,
+    spins_of,
+    store_positions,
+)
+from mipcrim_dist.solver.momentum.mechanics import PACE_GAP, PACES, Mechanics, Turns
 from mipcrim_dist.solver.momentum.recipe import MomentumPlan
 
-_PACE_GAP = tl.constexpr(PACE_GAP)
+_PACE_GAP, _PACES = tl.constexpr(PACE_GAP), tl.constexpr(len(PACES))
 
 
 class _Moves:
@@ -44,13 +52,13 @@ def _move(
 ) -> None:
     x, out, velocities, stiffnesses = planes
     constants, _, index, kept, held = step
-    spins = spins_of(model, tile)
-    at, real = places(spins), spins >= 0
+    spins = spins_of(model, tile, form)
+    at, real = places(n, spins, form), spins >= 0
     u = tl.load(x + at, mask=real, other=0)
     field = local_fields(model, n, x, weighed, tile, spins, form, False) + tl.load(constants + 1) * u
     stiffness = tl.load(stiffnesses + at, mask=only_if(index > 0, real), other=0)
     stiffness = tl.where(index > 0, stiffness, tl.load(constants + 2)) * (kept + held * u * u)
-    rates = tl.load(constants) * (1 - tl.arange(0, WIDTH)[None, :] * _PACE_GAP)
+    rates = tl.load(constants) * (1 - lanes_of(form)[None, :] % _PACES * _PACE_GAP)
     force = field * tl.load(model.factors + spins, mask=real, other=0) - stiffness * u
     velocity = tl.load(velocities + at, mask=only_if(index > 0, real), other=0) + rates * force
     u += velocity
@@ -58,10 +66,10 @@ def _move(
     tl.debug_barrier()
     tl.store(velocities + at, tl.where(tl.abs(u) > 1, 0.0, velocity), mask=real)
     tl.store(stiffnesses + at, stiffness, mask=real)
-    tl.store(out + at, tl.minimum(tl.maximum(u, -1.0), 1.0), mask=real)
+    store_positions(model, n, out, spins, tl.minimum(tl.maximum(u, -1.0), 1.0), form)
 
 
-class TritonMomentum(DeviceBackend):
+class TritonMomentum(TiledBackend):
     move, planes, carried = _move, 4, 2
 
     @cached_property

@@ -14,12 +14,10 @@ from mipcrim_dist.search.reduce.one_hot import KINDS_WITH_GROUPS, hidden_model
 from mipcrim_dist.search.reduce.presolve import Presolved
 from mipcrim_dist.search.reduce.specialists import ground_for, suits_swaps
 from mipcrim_dist.search.settings import Settings
-from mipcrim_dist.search.side_by_side import SideBySide
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.descent import Descent, descend
-from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.moves.cpu_backend import MoveBackend, settled
 from mipcrim_dist.solver.moves.model import MoveModel
 from mipcrim_dist.solver.table import all_dynamics, entries_on
@@ -70,29 +68,16 @@ class Testbed:
     def capacity(self) -> int:
         """The trials that it takes to fill the device."""
         recipe = next(iter(self.presets.values()))
-        return self._solvers[self._device].capacity(recipe, self._on_a_core(recipe))
-
-    def stock(self, strategy: Strategy | None, rivals: bool) -> SideBySide | None:
-        """For a trial that a GPU can run. Among rivals, each run depends on the last, so they take a core."""
-        on_gpu = not rivals and device_for(strategy, self._device) != "cpu"
-        return SideBySide(self._on_a_core) if on_gpu else None
+        on_a_core = self._solvers["cpu"].backend_for(recipe).batch
+        return self._solvers[self._device].capacity(recipe, on_a_core)
 
     def search(
-        self,
-        strategy: Strategy | None,
-        rivals: bool,
-        rng: np.random.Generator,
-        parts: Parts,
-        stock: SideBySide | None = None,
+        self, strategy: Strategy | None, rivals: bool, rng: np.random.Generator, parts: Parts
     ) -> Evolution:
-        """A new search on one thread. With `rivals`, the presets compete as they do in `solve`.
-
-        It runs on the GPU if it has a `stock` of runs there, and otherwise on a core.
-        """
-        device = self._device if stock else "cpu"
-        settings, solver = Settings(adapt=rivals), self._solvers[device]
+        """A new search on one thread. With `rivals`, the presets compete as they do in `solve` on a core."""
+        device, settings = "cpu" if rivals else device_for(strategy, self._device), Settings(adapt=rivals)
         return Evolution(
-            self.model, strategy, settings, rng, 1, device, parts, self._specialist, solver, stock
+            self.model, strategy, settings, rng, 1, device, parts, self._specialist, self._solvers
         )
 
     def descended(self, rows: Sequence[Spins]) -> Descent:
@@ -128,9 +113,5 @@ class Testbed:
     def warm_up(self) -> None:
         """Build every dynamics' back end and load its kernels."""
         for recipe in self.presets.values():
-            for stock in {None, self.stock(strategy := Strategy(recipe), False)}:
-                search = self.search(strategy, False, np.random.default_rng(0), Parts(), stock)
-                search.perform(_STEPS_TO_WARM_UP)
-
-    def _on_a_core(self, recipe: AnyRecipe) -> int:
-        return self._solvers["cpu"].backend_for(recipe).width
+            self._solvers["cpu"].backend_for(recipe)
+            self.search(Strategy(recipe), False, np.random.default_rng(0), Parts()).perform(_STEPS_TO_WARM_UP)

@@ -90,8 +90,7 @@ class _Attempt:
     def __init__(self, bed: Testbed, task: StrategyTask, scale: float, goal: float | None) -> None:
         self._bed, self._task, self._scale, self._goal = bed, task, scale, goal
         self._rng, self._parts = np.random.default_rng(task.seed), Parts()
-        self._stock = bed.stock(task.strategy, task.rivals)
-        self._search = bed.search(task.strategy, task.rivals, self._rng, self._parts, self._stock)
+        self._search = bed.search(task.strategy, task.rivals, self._rng, self._parts)
         self.ends: list[float] = []
         self._record = math.inf  # of the search under way
         self._trace: list[tuple[int, float, float]] = []
@@ -109,9 +108,7 @@ class _Attempt:
         while (
             steps := self._bed.costs.longest(strategy.recipe, cost - self._spent)
         ) >= least or not self.ends:
-            self._absorb(job := self._search.perform(max(steps, SHORTEST), operator_steps))
-            # On a GPU a shorter last run would take a launch of its own.
-            least = max(least, job.order.length) if self._stock else least
+            self._absorb(self._search.perform(max(steps, SHORTEST), operator_steps))
         self._seconds += time.perf_counter() - began
         return (self.tail() - self._bed.offset) / (max(self._bed.problem.n, 1) * self._bed.typical_field)
 
@@ -164,6 +161,9 @@ class _Attempt:
         )
 
     def tail(self) -> float:
+        # Many ends that are all infeasible must not add up to more than one that is feasible.
+        if isinstance(problem := self._bed.problem, Constrained) and min(self.ends) > problem.ceiling:
+            return min(self.ends)
         return tail_energy(self.ends, self._scale, self._spent / self._task.cost)
 
     def _absorb(self, job: Job) -> None:
@@ -171,7 +171,7 @@ class _Attempt:
         self._spent += bed.costs.run(job.order.strategy.recipe, job.steps)
         self._spent += bed.costs.operator(sum(stage.cost.steps for stage in operators))
         self._steps += job.steps
-        self._spin_steps += float(job.steps) * job.replicas * bed.model.n
+        self._spin_steps += run.updates
         self.collapsed |= job.collapsed and not self._task.rivals and run.name != MoveRecipe.dynamics
         # What a job makes of the elite counts only as a record, or one find would count again and again.
         fresh = (stage for stage in job.stages if not stage.on_elite or stage.after < self._record)
@@ -185,9 +185,7 @@ class _Attempt:
         self._trace.append((self._steps, self._best[0].energy, mean))
         if self._goal is not None and math.isclose(end, self._goal, rel_tol=_ROUNDING):
             self._hits, self._record = self._hits + 1, math.inf
-            self._search = bed.search(
-                self._task.strategy, self._task.rivals, self._rng, self._parts, self._stock
-            )
+            self._search = bed.search(self._task.strategy, self._task.rivals, self._rng, self._parts)
 
 
 def described(strategy: Strategy, gamma: float, length: int) -> dict[str, Any]:

@@ -10,18 +10,18 @@ import pytest
 import torch
 from scipy import sparse
 
+from mipcrim_dist.errors import MipcrimError
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.generators import generate
-from mipcrim_dist.solver import Recipe, Solver
+from mipcrim_dist.solver import Recipe, Solver, kernel_check
 from mipcrim_dist.solver.backend import Backend, Leg
-from mipcrim_dist.solver.batch import run_batch
-from mipcrim_dist.solver.convoy import together
-from mipcrim_dist.solver.gpu import tiles
+from mipcrim_dist.solver.gpu.tiled import tiles
 from mipcrim_dist.solver.kernel_check import find_race, kernel_fault, sample_problem
 from mipcrim_dist.solver.momentum.recipe import MomentumRecipe
+from mipcrim_dist.solver.run import search_run
 from mipcrim_dist.solver.table import entries_for
 from tests.models import random_ising
-from tests.solver.targets import TRITON, Traffic, needs_gpu, needs_triton
+from tests.solver.targets import TRITON, needs_gpu, needs_triton
 
 ISING = sample_problem("dense", fields=False, n=12)
 RECIPES = {
@@ -56,8 +56,10 @@ def test_each_kernel_builds_once_for_all_sizes_and_spills_nothing(request):
     )
     assert run.returncode == 0, run.stderr
     binaries = [json.loads(line) for line in run.stdout.splitlines()]
-    assert [(binary["builds"], binary["spilled_bytes"]) for binary in binaries] == [(1, 0)] * 10
+    assert [(binary["builds"], binary["spilled_bytes"]) for binary in binaries] == [(1, 0)] * 7
     assert {binary["capability"] for binary in binaries} == {80, 89, 90}
+    dense = [binary for binary in binaries if binary["kernel"].endswith("dense")]
+    assert [(binary["pipelined"], binary["wgmma_from_registers"]) for binary in dense] == [(True, False)] * 3
 
 
 @pytest.mark.parametrize("in_turn", [False, True])
@@ -118,52 +120,45 @@ def test_selection_on_the_device_is_the_hosts(target):
 
 
 @on_triton
-def test_trials_in_a_convoy_share_launches_and_keep_their_own_results(target):
-    backends = {name: line_for(name, target).build(ISING, target[1]) for name in ("momentum", "in-place")}
-
-    def trial(task):
-        recipe, work, seed = task
-        batch = run_batch(backends[recipe.dynamics], recipe.parameters(1, work), 3, seed)
-        return batch.spins.tolist(), batch.trace
-
-    tasks = [
-        (MomentumRecipe(stride=0.5), 2, 0),
-        (RECIPES["in-place"], 2, 1),
-        (MomentumRecipe(hold=0.6), 3, 2),
-    ]
-    with Traffic() as traffic:
-        joined = together(trial, tasks)
-    assert (traffic.launches, traffic.waits) == (2, 1)
-    assert joined == [trial(task) for task in tasks]
+@pytest.mark.parametrize("dynamics", ["momentum", "in-place"])
+@pytest.mark.parametrize("largest", [100, 30_000, 8_000_000, 1.5])
+def test_dense_scores_keep_their_precision_whatever_the_couplings(target, dynamics, largest):
+    upper = np.triu(np.random.default_rng(0).uniform(-largest, largest, (70, 70)), 1)
+    upper = np.rint(upper) if isinstance(largest, int) else upper
+    ising = Ising(upper + upper.T)
+    state = line_for(dynamics, target).build(ising, target[1]).start(plan(dynamics, ising, 1), 3, 0, None)
+    energies = state.advance(0, 1)
+    assert energies == pytest.approx(ising.energies(state.best_spins()), abs=2e-5 * largest)
 
 
 @on_triton
-@pytest.mark.parametrize(("dynamics", "form"), [("momentum", "sparse"), ("mip-crim", "rank-one")])
+@pytest.mark.parametrize(
+    ("dynamics", "form"), [("momentum", "sparse"), ("momentum", "dense"), ("mip-crim", "rank-one")]
+)
 def test_a_graph_of_launches_ends_where_one_launch_does(monkeypatch, target, dynamics, form):
-    from mipcrim_dist.solver import kernel_check
-    from mipcrim_dist.solver.gpu import backend
+    from mipcrim_dist.solver.gpu.tiled import backend
 
     monkeypatch.setattr(backend, "_LAUNCHES_IN_GRAPH", 5)
-    monkeypatch.setattr(backend.DeviceBackend, "batch", 16)
+    monkeypatch.setattr(backend.TiledBackend, "batch", 8)
     monkeypatch.setattr(kernel_check, "_plan", lambda entry, ising: plan(dynamics, ising, 2))
     entry = line_for(dynamics, target)
-    built = entry.build(sample_problem(form, True, n=70), target[1])
-    assert find_race(built, entry) is None
-
-    # As if a barrier were missing, and the first step read what the start had yet to write.
-    def racing(plan, replicas, seed, initial, start=built.start):
-        return start(plan, replicas, seed + 1, initial)
-
-    if form == "sparse":
-        monkeypatch.setattr(built, "start", racing)
-        assert "it has a race" in find_race(built, entry)
+    assert find_race(entry.build(sample_problem(form, True, n=70), target[1]), entry) is None
 
 
 @on_triton
-def test_a_large_problem_is_shared_among_programs(target):
-    entry = line_for("mip-crim", target)
-    parts = [entry.build(generate(f"torus:side={side}").ising, target[1]).parts for side in (100, 200)]
-    assert parts[0] == 1 < parts[1]
+def test_a_large_or_dense_step_is_shared_among_programs(target):
+    def parts(dynamics, spec):
+        return line_for(dynamics, target).build(generate(spec).ising, target[1]).shape.parts
+
+    assert parts("mip-crim", "torus:side=100") == 1 < parts("mip-crim", "torus:side=200")
+    assert (parts("momentum", "sk:n=500"), parts("in-place", "sk:n=500")) == (8, 1)
+
+
+@on_triton
+def test_a_search_on_large_dense_couplings_looks_at_the_clock_every_few_steps(target):
+    backend = line_for("in-place", target).build(sample_problem("dense", True, n=3000), target[1])
+    run = search_run(backend, RECIPES["in-place"], 1000, 1, 0, 0.0)
+    assert run.legs >= 250
 
 
 class InTF32(torch.overrides.TorchFunctionMode):
@@ -198,22 +193,20 @@ def refused(lines):
 
 @on_triton
 @pytest.mark.parametrize(
-    ("dynamics", "damage", "reason", "instead"),
+    ("dynamics", "damage", "reason"),
     [
-        ("momentum", frozen, "values differ from torch's", "torch"),
-        ("mip-crim", refused, "RuntimeError: ptxas failed", "torch"),
-        ("in-place", frozen, "in-place runs on the CPU: its mean", "in-place"),
+        ("momentum", frozen, "values differ from torch's"),
+        ("mip-crim", refused, "RuntimeError: ptxas failed"),
+        ("in-place", frozen, "its mean"),
     ],
 )
-def test_a_faulty_kernel_gives_way_with_a_warning(
-    monkeypatch, caplog, fresh_checks, target, dynamics, damage, reason, instead
+def test_a_faulty_kernel_fails_its_check_and_is_not_swapped_if_named(
+    monkeypatch, fresh_checks, target, dynamics, damage, reason
 ):
     moves = type(line_for(dynamics, target).build(ISING, target[1]).moves(plan(dynamics, ISING, 2)))
     monkeypatch.setattr(moves, "lines", lambda *arguments, lines=moves.lines: damage(lines(*arguments)))
-    solver = Solver(ISING, *target)
-    assert solver.run(plan(dynamics, ISING, 2), 2, 0).backend == instead
-    assert reason in caplog.text
-    assert [reason in warning for warning in solver.warnings] == [True]
+    with pytest.raises(MipcrimError, match=f"the triton kernel failed its check on {target[1]}: .*{reason}"):
+        Solver(ISING, *target).run(plan(dynamics, ISING, 2), 2, 0)
 
 
 @pytest.mark.gpu
@@ -224,7 +217,7 @@ def test_a_faulty_kernel_gives_way_with_a_warning(
 def test_on_a_gpu_long_runs_match_the_cpus_quality(dynamics, spec):
     ising = generate(spec).ising
     on_gpu, on_cpu = (
-        Solver(ising, device=each).run(plan(dynamics, ising, 500), 64, 0) for each in ("cuda", "cpu")
+        Solver(ising, *each).run(plan(dynamics, ising, 500), 64, 0) for each in (("triton", "cuda"), ())
     )
     assert on_gpu.backend == "triton"
     assert np.mean(on_gpu.energies_before) == pytest.approx(np.mean(on_cpu.energies_before), rel=0.005)

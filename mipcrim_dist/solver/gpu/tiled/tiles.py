@@ -6,10 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from mipcrim_dist.problems.arrays import Array
-from mipcrim_dist.solver.kernels.compiling import kernel
+from mipcrim_dist.solver.gpu.stages import hubs_among, in_stages
 from mipcrim_dist.solver.kernels.simd import round_up
 
 ROWS = 64
+# The replicas in a block. The tensor cores want many, while a sparse tile has to gather them.
+WIDTH, DENSE_WIDTH = 16, 64
+CHUNK = 128  # the bytes of a row in one product; a dense problem is padded to a multiple of as many spins
 # What a tile costs besides its couplings, in turns of the loop over them.
 _OVERHEAD = 4
 
@@ -35,13 +38,10 @@ def consecutive(n: int, in_turn: bool) -> Tiles:
 def sliced(matrix: sparse.csr_array, in_turn: bool) -> Tiles:
     """Rows of like length together. `in_turn` gives a stage to each colour, so that none has neighbours."""
     n, degrees = matrix.shape[0], np.diff(matrix.indptr).astype(np.int64)
-    colours = (
-        _colours(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)) if in_turn else 0 * degrees
-    )
-    order = np.lexsort((-degrees, colours))
     stages, parts, are_hubs = [0], [], []
-    for members in np.split(order, np.flatnonzero(np.diff(colours[order])) + 1):
-        hubs = _hubs(degrees[members])
+    for members in in_stages(matrix, degrees, in_turn):
+        # A row's own tile deals its couplings to all the lanes.
+        hubs = hubs_among(-(-degrees[members] // ROWS) + _OVERHEAD, degrees[members] + _OVERHEAD, ROWS)
         part = np.full((hubs + round_up(len(members) - hubs, ROWS) // ROWS, ROWS), -1, np.int32)
         part[:hubs, 0], part[hubs:].ravel()[: len(members) - hubs] = members[:hubs], members[hubs:]
         stages.append(stages[-1] + len(part))
@@ -60,29 +60,3 @@ def sliced(matrix: sparse.csr_array, in_turn: bool) -> Tiles:
     columns, weights = np.zeros(firsts[-1] + 1, np.int32), np.zeros(firsts[-1] + 1)
     columns[slots], weights[slots] = matrix.indices, matrix.data
     return Tiles(np.array(stages), spins, np.column_stack([firsts[:-1], depths, is_hub]), columns, weights)
-
-
-def _hubs(degrees: Array) -> int:
-    """How many of these rows, longest first, to give a tile each so that all take the least time.
-
-    A shared tile takes as long as its longest row. A row's own tile deals its couplings to all the lanes.
-    """
-    alone = np.concatenate([[0], np.cumsum(round_up(degrees, ROWS) // ROWS + _OVERHEAD)])
-    costs = np.zeros(round_up(len(degrees) + 1, ROWS), np.int64)
-    costs[: len(degrees)] = degrees + _OVERHEAD
-    shared = np.cumsum(costs.reshape(-1, ROWS)[::-1], axis=0)[::-1].ravel()
-    return int(np.argmin(alone + shared[: len(alone)]))
-
-
-@kernel()
-def _colours(starts: Array, columns: Array) -> Array:
-    """Greedy, and with as many colours as it takes: two neighbours in one stage would be a race."""
-    n = len(starts) - 1
-    colours, barred_for = np.zeros(n, np.int64), np.full(n + 1, -1)
-    for spin in range(n):
-        for other in columns[starts[spin] : starts[spin + 1]]:
-            if other < spin:
-                barred_for[colours[other]] = spin
-        while barred_for[colours[spin]] == spin:
-            colours[spin] += 1
-    return colours
