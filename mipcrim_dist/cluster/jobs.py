@@ -29,7 +29,7 @@ class Job:
     context: Any = None  # stays in the driver
     expected_seconds: float = 0.0  # a guess, used until a job of this method has been timed
     timeout: float | None = None
-    sociable: bool = False  # a GPU's actor may run it at the same time as others of its method
+    most_at_once: int = 1  # a GPU's actor may run so many jobs of its method at once, this one among them
     attempts: int = 0
     started: float = 0.0  # the latest attempt, on the driver's clock: the nodes' clocks may differ
 

@@ -26,8 +26,6 @@ _QUIET_PLACEMENT_SECONDS = 15.0
 _START_SECONDS = 900.0
 _LONGEST_BACKOFF_SECONDS = 60.0
 _LONGEST_REASON = 400
-# A sampler learns nothing from trials under way, so a round is at most this share of the jobs so far.
-_ROUND_SHARE, _SMALLEST_ROUND = 0.25, 4
 
 
 @dataclass(eq=False)
@@ -43,8 +41,7 @@ class _Seat:
     place: Place | None = None
     device: str = ""
     capacity: int = 1  # the jobs that fill its device
-    # The jobs behind each answer that it owes. They are cleared if the driver abandons them.
-    rounds: deque[list[Job]] = field(default_factory=deque)
+    jobs: list[Job] = field(default_factory=list)  # under way; cleared if the driver abandons them
 
     def __str__(self) -> str:
         return f"{self.name} ({self.place})" if self.place else self.name
@@ -85,6 +82,11 @@ class Pool:
         """The actors that have a place."""
         return sum(seat.phase != "placing" for seat in self._seats)
 
+    @property
+    def capacity(self) -> int:
+        """The most jobs that one of the actors takes at once."""
+        return max((seat.capacity for seat in self._seats), default=1)
+
     def close(self) -> None:
         for seat in list(self._seats):
             self._remove(seat)
@@ -95,34 +97,26 @@ class Pool:
         It ends when `next_job` has nothing and no job is under way. `tick` is called several times a second;
         it returns True to abandon the jobs under way.
         """
-        exhausted, given = False, 0
+        exhausted = False
         try:
             while not tick():
                 if time.monotonic() >= self._next_survey:
                     yield from self._survey()
-                for seat in self._hungry():
-                    size = min(seat.capacity, max(_SMALLEST_ROUND, int(given * _ROUND_SHARE)))
-                    jobs = self._next_round(next_job, size)
+                for seat in self._in_phase("idle"):
+                    jobs = self._next_round(next_job, seat.capacity)
                     if exhausted := not jobs:
                         break
                     self._dispatch(seat, jobs)
-                    given += len(jobs)
                 if exhausted and not self._retries and not self._in_phase("busy"):
                     return
                 yield from self._collect()
         finally:
             self._retries.clear()
             for seat in self._seats:
-                for jobs in seat.rounds:
-                    jobs.clear()
+                seat.jobs = []
 
     def _in_phase(self, phase: str) -> list[_Seat]:
         return [seat for seat in self._seats if seat.phase == phase]
-
-    def _hungry(self) -> list[_Seat]:
-        """Idle actors, then those on a GPU that lack a second round to run while the driver thinks."""
-        busy = [seat for seat in self._in_phase("busy") if len(seat.rounds) == 1 and len(seat.rounds[0]) > 1]
-        return self._in_phase("idle") + busy
 
     def _next_round(self, next_job: Callable[[], Job | None], size: int) -> list[Job]:
         """Jobs to run at once. A retry runs alone, so that one bad job cannot use up the others' attempts."""
@@ -130,23 +124,17 @@ class Pool:
             return [self._retries.popleft()]
         jobs: list[Job] = []
         while len(jobs) < size and (job := next_job()) is not None:
-            if jobs and not (job.sociable and job.method == jobs[0].method):
+            if jobs and (job.most_at_once <= len(jobs) or job.method != jobs[0].method):
                 self._retries.append(job)
                 break
             jobs.append(job)
-            if not job.sociable:
-                break
+            size = min(size, job.most_at_once)
         return jobs
 
     def _dispatch(self, seat: _Seat, jobs: list[Job]) -> None:
         seat.pending.append(seat.actor.run.remote(jobs[0].method, [job.task for job in jobs]))
-        seat.rounds.append(jobs)
-        if len(seat.rounds) == 1:
-            self._begin_round(seat)
-
-    def _begin_round(self, seat: _Seat) -> None:
-        seat.phase, seat.since = "busy", time.monotonic()
-        for job in seat.rounds[0]:
+        seat.jobs, seat.phase, seat.since = jobs, "busy", time.monotonic()
+        for job in jobs:
             job.attempts += 1
             job.started = time.time()
 
@@ -174,10 +162,8 @@ class Pool:
         for warning in reply.warnings:
             self._warn_once(warning)
         phase, seconds = seat.phase, time.monotonic() - seat.since
-        jobs = seat.rounds.popleft() if seat.rounds else []
+        jobs, seat.jobs = seat.jobs, []
         seat.phase, seat.since = "idle", time.monotonic()
-        if seat.rounds:
-            self._begin_round(seat)
         if phase == "placing":
             seat.phase, seat.place = "preparing", answer
         elif phase == "preparing" and not seat.device:
@@ -200,10 +186,10 @@ class Pool:
             other.phase, other.since = "preparing", time.monotonic()
         if not seat.device:
             self._count_failed_start(reason)
-        if not any(seat.rounds):
+        if not seat.jobs:
             logger.warning("%s is replaced: %s", seat, reason)
         given_up = []
-        for job in itertools.chain(*seat.rounds):
+        for job in seat.jobs:
             if job.attempts < self._patience.attempts:
                 logger.warning("%s failed on %s and will run again: %s", job.name, seat, reason)
                 self._retries.append(job)
@@ -249,7 +235,7 @@ class Pool:
         if seat.phase in ("placing", "idle"):
             return None
         limit = _START_SECONDS
-        if seat.rounds and (jobs := seat.rounds[0]):
+        if jobs := seat.jobs:
             # At worst a round's jobs take turns.
             limit = sum(job.time_limit(self._slowest.get((job.method, seat.device))) for job in jobs)
         return limit if time.monotonic() - seat.since > limit else None

@@ -66,6 +66,10 @@ class Context:
         return self._pool.size if self._pool else 0
 
     @property
+    def capacity(self) -> int:
+        return self._pool.capacity if self._pool else 1
+
+    @property
     def target_reached(self) -> bool:
         target, best = self.plan.config.target, self.folder.best(0)
         if target is None or best is None or best.infeasibility:

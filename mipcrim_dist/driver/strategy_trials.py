@@ -1,13 +1,14 @@
 """Trials in the space of strategies: each is a short search, and the finalists have to beat the default."""
 
 import math
+import sys
 from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from mipcrim_dist.cluster.jobs import Done, Job
 from mipcrim_dist.driver.context import Context
 from mipcrim_dist.driver.records import Ticket
-from mipcrim_dist.driver.trials import Trials, Winner
+from mipcrim_dist.driver.trials import FEWEST_ROUNDS, Trials, Winner
 from mipcrim_dist.errors import MipcrimError
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.solver import Recipe
@@ -106,6 +107,14 @@ class StrategyTrials(Trials):
         feasible = not any(infeasibility for _, infeasibility in self._bests.values())
         return feasible and self._at_best >= max(_SETTLED_AFTER, _SETTLED_SHARE * self._since_best)
 
+    @property
+    def _total(self) -> int | None:
+        """A number that the user left open grows until each round of trials fills a GPU."""
+        total = self._plan.trials
+        return (
+            total if self._config.trials or not total else max(total, FEWEST_ROUNDS * self._context.capacity)
+        )
+
     def _strategy(self, number: int) -> Strategy:
         if number == DEFAULT:
             return self._default
@@ -191,6 +200,12 @@ class StrategyTrials(Trials):
             task = replace(task, prune_above=self.tuner.prune_above())
         expected = _SLOW_MACHINE * calibration.cost * len(goals)
         return replace(ticket, broken=inadmissible(task.strategy), extra={"goals": goals}), task, expected
+
+    def _most_at_once(self, task: StrategyTask) -> int:
+        """Trials with rivals run on a core. The others must end in time even if they only take turns."""
+        seconds_left = min(self._limit - self._context.clock, sys.maxsize)
+        in_time = max(int(seconds_left / (task.cost * len(task.scales))), 1)
+        return 1 if task.rivals else min(super()._most_at_once(task), in_time)
 
     def _count(self, trial: Trial) -> None:
         before = dict(self._bests)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections import Counter, deque
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from mipcrim_dist.tuning.tuner import BaseTuner
 
 _MOST_GIVEN_UP_IN_A_ROW = 5
 _CONFIRMING_SHARE_OF_TIME_LIMIT = 0.25
+FEWEST_ROUNDS, _SMALLEST_ROUND = 4, 4
 
 
 @dataclass(frozen=True)
@@ -81,32 +83,31 @@ class Trials(ABC):
 
     def tune(self) -> None:
         """Run trials until the first budget is spent."""
-        total, context = self._plan.trials, self._context
-        every = itertools.count() if total is None else range(total)
-        numbers = (number for number in every if number not in self._numbers)
-        started = len(self._numbers)
+        context, started = self._context, len(self._numbers)
+        numbers = (number for number in itertools.count() if number not in self._numbers)
+        number = next(numbers)
 
         def over() -> bool:
             # With no trial under way, the record decides, so that a resume comes to the same verdict.
             clock = self.seconds if started == len(self._numbers) else context.clock
-            return (bool(self._numbers) and self._tuned(clock)) or context.target_reached
+            all_given = number >= (self._total or math.inf)
+            return all_given or (bool(self._numbers) and self._tuned(clock)) or context.target_reached
 
         def next_job() -> Job | None:
-            nonlocal started
-            if over() or (number := next(numbers, None)) is None:
+            nonlocal started, number
+            if over():
                 return None
-            started += 1
-            return self._job(
-                Ticket("tuning", number, self.tuner.ask(number)), trial_seed(self._config.seed, number)
-            )
+            ticket = Ticket("tuning", number, self.tuner.ask(number))
+            started, number = started + 1, next(numbers)
+            return self._job(ticket, trial_seed(self._config.seed, ticket.number))
 
         def tick() -> None:
-            if total is None:
+            if (total := self._total) is None:
                 context.show("tuning", min(context.clock, self._limit), self._limit, "s")
             else:
                 context.show("tuning", len(self._numbers), total, "trials")
 
-        if not over() and (total is None or not self._numbers.issuperset(range(total))):
+        if not over():
             context.work(next_job, self._finished, tick)
 
     def confirm(self) -> None:
@@ -144,6 +145,11 @@ class Trials(ABC):
         if stages != self._context.folder.recall("stages", []):
             self._context.folder.remember("stages", stages)
 
+    @property
+    def _total(self) -> int | None:
+        """The number of tuning trials, unless a time limit decides."""
+        return self._plan.trials
+
     def _tuned(self, clock: float) -> bool:
         """Whether tuning has had its time."""
         return clock >= self._limit - self._confirming_seconds()
@@ -174,8 +180,12 @@ class Trials(ABC):
             context=ticket,
             expected_seconds=expected_seconds,
             timeout=self._config.cluster.trial_timeout,
-            sociable=True,
+            most_at_once=self._most_at_once(task),
         )
+
+    def _most_at_once(self, task: Any) -> int:
+        """The sampler learns nothing from trials under way, so a set number of them comes in rounds."""
+        return max((self._total or sys.maxsize) // FEWEST_ROUNDS, _SMALLEST_ROUND)
 
     def _finished(self, done: Done) -> None:
         trial = record_of(done, self._context.clock)

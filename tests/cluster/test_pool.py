@@ -1,6 +1,7 @@
 """The pool on a real Ray node with eight logical cores and one logical GPU."""
 
 import os
+import threading
 import time
 from contextlib import closing
 
@@ -12,7 +13,6 @@ from mipcrim_dist.cluster.pool import Pool
 from mipcrim_dist.cluster.session import ray_session
 from mipcrim_dist.cluster.slots import Demand
 from mipcrim_dist.errors import InputError, MipcrimError
-from mipcrim_dist.solver.convoy import submit
 from mipcrim_dist.solver.devices import why_unusable
 from tests.driver.support import QUICK, SMALL, recorded
 
@@ -34,17 +34,19 @@ class Waiter:
 
 
 class Roomy:
-    """Answers with the task, and the number of tasks that shared its launch."""
+    """Its tasks from 3 to 56 end only if six are under way at once."""
 
     capacity = 6
 
     def __init__(self, problems, device, threads):
-        pass
+        self.all_here = threading.Barrier(self.capacity)
 
     def count(self, task):
         if task == 59:
             raise RuntimeError("a bad job")
-        return submit(lambda tasks: [(each, len(tasks)) for each in tasks], task)
+        if 3 <= task < 57:
+            self.all_here.wait(60)
+        return task
 
 
 def never_starts(problems, device, threads):
@@ -100,13 +102,12 @@ def test_a_node_uses_its_gpu_slot_and_its_spare_cores(tmp_path):
 
 
 def test_an_actor_with_room_runs_rounds_of_jobs_and_a_bad_job_costs_no_other(tmp_path):
-    jobs = (Job(str(number), "count", number, sociable=True) for number in range(60))
+    jobs = (Job(str(number), "count", number, most_at_once=1 if number < 3 else 100) for number in range(60))
     with closing(Pool(Roomy, [], Demand(workers=1, device="cpu"), Patience(2, 300))) as pool:
         done = list(pool.run(lambda: next(jobs, None), lambda: None))
     assert sorted(each.job.task for each in done) == list(range(60))
     assert [each.job.task for each in done if each.error] == [59]
-    assert all(each.answer[0] == each.job.task for each in done if not each.error)
-    assert max(each.answer[1] for each in done if not each.error) == Roomy.capacity
+    assert all(each.answer == each.job.task for each in done if not each.error)
 
 
 def test_actors_that_cannot_be_placed_say_what_was_asked_and_what_there_is(tmp_path, caplog):
