@@ -10,6 +10,8 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from mipcrim_dist.formats.cache import cache_root
+
 CHECKOUT = Path(__file__).resolve().parents[2]
 
 
@@ -27,9 +29,7 @@ def exported(commit: str) -> Path:
         return subprocess.run(["git", *arguments], cwd=CHECKOUT, stdout=subprocess.PIPE, check=True).stdout
 
     digest = git("rev-parse", "--verify", "--end-of-options", f"{commit}^{{commit}}").decode().strip()
-    folder = (
-        Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mipcrim-dist" / "commits" / digest
-    )
+    folder = cache_root() / "commits" / digest
     if not folder.exists():
         folder.parent.mkdir(parents=True, exist_ok=True)
         scratch = Path(tempfile.mkdtemp(dir=folder.parent))

@@ -1,5 +1,6 @@
 """Files that only save time. Each ends in its own checksum, so a damaged one counts as missing."""
 
+import os
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -7,6 +8,12 @@ from pathlib import Path
 from mipcrim_dist.formats.atomic import write_atomically
 
 _CHECKSUM_BYTES = sha256().digest_size
+
+
+def cache_root() -> Path:
+    """The one folder for all that can be made or fetched again. It lies alike on every system."""
+    default = os.path.join(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "mipcrim")
+    return Path(os.path.expanduser(os.environ.get("MIPCRIM_CACHE") or default))
 
 
 def read_cached(path: Path) -> bytes | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats import catalogue
 from mipcrim_dist.formats.atomic import write_atomically
+from mipcrim_dist.formats.cache import cache_root
 from mipcrim_dist.formats.files import read_data, read_file
 from mipcrim_dist.formats.reading import Reading
 from mipcrim_dist.problems import Problem
@@ -19,11 +20,6 @@ _TIMEOUT_SECONDS = 20
 ReportProgress = Callable[[int, int | None], None]
 
 
-def cache_folder() -> Path:
-    default = os.path.join(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "mipcrim")
-    return Path(os.path.expanduser(os.environ.get("MIPCRIM_CACHE") or default))
-
-
 def fetch_gset(name: str, progress: ReportProgress | None = None) -> Problem:
     graphs = {instance.name: instance for instance in catalogue.instances() if instance.collection == "gset"}
     if (instance := graphs.get(name)) is None:
@@ -31,7 +27,7 @@ def fetch_gset(name: str, progress: ReportProgress | None = None) -> Problem:
     for path in _own_copies(instance.name):
         if os.path.isfile(path):
             return _read_checked(path, instance)
-    cached = cache_folder() / "gset" / instance.name
+    cached = cache_root() / "gset" / instance.name
     damage = ""
     if os.path.isfile(cached):
         try:

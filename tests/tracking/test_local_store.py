@@ -8,7 +8,7 @@ import pytest
 from filelock import FileLock
 
 from mipcrim_dist.errors import MipcrimError
-from mipcrim_dist.formats.cache import read_cached
+from mipcrim_dist.formats.cache import cache_root, read_cached
 from mipcrim_dist.tracking import SweepFolder, SweepReader
 from mipcrim_dist.tracking.mlflow import local_store, location
 from mipcrim_dist.tracking.mlflow.direct_store import DirectStore
@@ -70,9 +70,9 @@ def test_a_damaged_copy_of_the_empty_store_is_made_again(tmp_path, monkeypatch):
     before = contents(tmp_path / "healthy" / "mlflow.db")
     cached = tmp_path / "cache"
     cached.mkdir()
-    for file in local_store.user_cache_path("mipcrim").glob("empty-mlflow-*.checked.db"):
+    for file in cache_root().glob("empty-mlflow-*.checked.db"):
         (cached / file.name).write_bytes(file.read_bytes()[:5000])
-    monkeypatch.setattr(local_store, "user_cache_path", lambda _: cached)
+    monkeypatch.setenv("MIPCRIM_CACHE", str(cached))
 
     local_store.prepare(tmp_path / "healthy")
     assert contents(tmp_path / "healthy" / "mlflow.db") == before

@@ -25,7 +25,7 @@ from numba.core import caching, serialize
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
-from mipcrim_dist.formats.cache import read_cached, write_cached
+from mipcrim_dist.formats.cache import cache_root, read_cached, write_cached
 from mipcrim_dist.interrupts.forks import hold_across_forks
 from mipcrim_dist.solver.clock import stopped_clock
 
@@ -63,8 +63,9 @@ def inlined(**options: Any) -> Any:
 
 
 def cache_folder() -> Path:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(numba.config.CACHE_DIR or home) / "mipcrim-dist" / "kernels"
+    """Whoever has told Numba where to cache has said where compiled code belongs."""
+    chosen = numba.config.CACHE_DIR
+    return (Path(chosen, "mipcrim-dist") if chosen else cache_root()) / "kernels"
 
 
 class _Locator:

@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
-from platformdirs import user_cache_path
 
 from mipcrim_dist.errors import MipcrimError
-from mipcrim_dist.formats.cache import read_cached, write_cached
+from mipcrim_dist.formats.cache import cache_root, read_cached, write_cached
 from mipcrim_dist.tracking.folder.files import saving, writing
 from mipcrim_dist.tracking.mlflow.location import (
     ARTIFACTS,
@@ -79,7 +78,7 @@ def holds_run(folder: Path, run_id: str | None) -> bool:
 
 def _empty_store(scratch: Path) -> Path:
     """A store of the installed MLflow with nothing in it. It is cached, as making one takes seconds."""
-    cached = user_cache_path("mipcrim") / f"empty-mlflow-{version('mlflow')}.checked.db"
+    cached = cache_root() / f"empty-mlflow-{version('mlflow')}.checked.db"
     empty = scratch / "empty.db"
     if (content := read_cached(cached)) is not None:
         empty.write_bytes(content)
