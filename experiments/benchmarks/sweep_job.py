@@ -5,8 +5,8 @@ import tempfile
 import time
 
 from experiments.common import data_folder, hardware
-from tests.deploy.local_cluster import LocalCluster
-from tests.deploy.tracked import finished_trials, printed_result
+from experiments.local_cluster import LocalCluster
+from experiments.tracked import finished_trials, printed_result
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.deploy.local_cluster import LocalCluster
+from experiments.local_cluster import LocalCluster
 
 
 @pytest.fixture(scope="package")

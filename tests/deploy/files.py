@@ -5,7 +5,7 @@ import shutil
 import pytest
 import yaml
 
-from tests.deploy.local_cluster import ROOT, clean_environment
+from experiments.local_cluster import ROOT, clean_environment
 
 
 def read_yaml(name):

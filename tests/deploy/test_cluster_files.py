@@ -11,8 +11,8 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
+from experiments.local_cluster import ROOT, SUBMIT, SWEEP, run
 from tests.deploy.files import read_yaml, tool
-from tests.deploy.local_cluster import ROOT, SUBMIT, SWEEP, run
 
 SCRIPTS = sorted(
     path.relative_to(ROOT) for name in ("clusters", "docker") for path in ROOT.glob(f"{name}/*.sh")

@@ -6,8 +6,8 @@ import tomllib
 
 import pytest
 
+from experiments.local_cluster import ROOT, run
 from tests.deploy.files import read_yaml, tool
-from tests.deploy.local_cluster import ROOT, run
 
 SERVICES = read_yaml("docker/compose.yaml")["services"]
 

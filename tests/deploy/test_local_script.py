@@ -9,7 +9,7 @@ import urllib.request
 import psutil
 import pytest
 
-from tests.deploy.local_cluster import SCRIPT, free_ports, run
+from experiments.local_cluster import SCRIPT, free_ports, run
 
 
 @pytest.mark.parametrize(

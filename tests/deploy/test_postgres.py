@@ -16,9 +16,9 @@ from pathlib import Path
 
 import pytest
 
+from experiments.local_cluster import SWEEP, clean_environment, free_ports, run, wait_until
+from experiments.tracked import finished_trials, proxied_table
 from tests.deploy.files import read_yaml
-from tests.deploy.local_cluster import SWEEP, clean_environment, free_ports, run, wait_until
-from tests.deploy.tracked import finished_trials, proxied_table
 
 SERVICES = read_yaml("docker/compose.yaml")["services"]
 PROGRAMS = max((path.parent for path in Path("/usr/lib/postgresql").glob("*/bin/initdb")), default=None)

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from experiments.tracked import finished_trials, printed_result, proxied_table
 from mipcrim_dist.formats import load
 from tests.deploy.files import read_yaml
-from tests.deploy.tracked import finished_trials, printed_result, proxied_table
 
 pytestmark = pytest.mark.ray
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
+from experiments.local_cluster import DEADLINE, ROOT, wait_until
 from mipcrim_dist.tracking.folder.journal import JOURNAL, Cursor
 from mipcrim_dist.tracking.records import Trial
-from tests.deploy.local_cluster import DEADLINE, ROOT, wait_until
 from tests.tracking.support import end_group, runs_of
 
 SMALL = "er:n=200,degree=6,seed=1"

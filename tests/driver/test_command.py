@@ -13,12 +13,12 @@ import networkx as nx
 import psutil
 import pytest
 
+from experiments.local_cluster import clean_environment, wait_until
 from mipcrim_dist.cli.app import main
 from mipcrim_dist.solver import read_recipe
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tracking.folder.encoding import encode
 from mipcrim_dist.tracking.folder.journal import JOURNAL
-from tests.deploy.local_cluster import clean_environment, wait_until
 from tests.driver.support import (
     ENDLESS,
     QUICK_FLAGS,

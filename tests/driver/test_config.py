@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import mipcrim_dist
+from experiments.local_cluster import ROOT
 from mipcrim_dist.cli.app import main
 from mipcrim_dist.driver.config import ClusterConfig, SweepConfig, TrackingConfig
 from mipcrim_dist.driver.config_file import load_config, parse_assignments
 from mipcrim_dist.driver.plan import make_plan
 from mipcrim_dist.errors import InputError
-from tests.deploy.local_cluster import ROOT
 
 INSTANCE = "instance: er:n=30,degree=4\n"
 INADMISSIBLE = "parameters: {alpha: 1e-3, beta: 1, lambda: 1}\n"

@@ -8,10 +8,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from experiments.local_cluster import LocalCluster, wait_until
 from mipcrim_dist.cli.app import main
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tracking.folder.journal import JOURNAL
-from tests.deploy.local_cluster import LocalCluster, wait_until
 from tests.driver.support import (
     ENDLESS,
     QUICK_FLAGS,

@@ -3,16 +3,17 @@
 import io
 import json
 import urllib.request
+from typing import Any
 
 import pyarrow.parquet as pq
 
 
-def printed_result(output):
+def printed_result(output: str) -> Any:
     """The JSON object of `sweep --json`, from among the lines of a job's log."""
     return json.JSONDecoder().raw_decode(output, output.index("\n{") + 1)[0]
 
 
-def finished_trials(tracking_uri, run_id):
+def finished_trials(tracking_uri: str, run_id: str) -> tuple[Any, list[Any]]:
     """The parent run and its trials in order, having checked that no run was left unfinished."""
     from mlflow import MlflowClient
 
@@ -24,7 +25,7 @@ def finished_trials(tracking_uri, run_id):
     return parent, sorted(trials, key=lambda run: int(run.data.tags["trial"]))
 
 
-def proxied_table(tracking_uri, run, name):
+def proxied_table(tracking_uri: str, run: Any, name: str) -> Any:
     """A Parquet artifact, fetched through the server as a client with no shared disk would."""
     scheme, path = run.info.artifact_uri.split(":", 1)
     assert scheme == "mlflow-artifacts"
