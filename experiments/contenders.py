@@ -11,12 +11,13 @@ from mipcrim_dist.tuning import (
     Outcome,
     Point,
     SearchSpace,
-    Tuner,
     confirmation_seeds,
     pick_winner,
     run_trial,
     trial_seed,
 )
+from mipcrim_dist.tuning.samplers.regions import ParameterSampler
+from mipcrim_dist.tuning.tuner import Tuner
 
 # The paper's fixed parameters for SK and GOE. T = 10, K = 200 and β₁ = 0.09 are the defaults.
 PAPER_SK = Parameters(alpha=1.4996e-5, beta=0.001, lambda_=0.0707, tau=1.0, sigma=1e-3)
@@ -47,10 +48,11 @@ class AlgorithmOne:
             return run_trial([self.solver], [parameters], REPLICAS, run_seed).outcome
 
         space.check(self.gamma)
-        tuner = Tuner(space, sampler, seed, prune=False)
-        for number in range(trials):
-            tuner.tell(number, outcome(tuner.ask(number), trial_seed(seed, number)))
-        finalists, seeds = dict(tuner.finalists(3)), confirmation_seeds(seed, 2)
+        tuner = Tuner(ParameterSampler(space, sampler, seed), prune=False)
+        for _ in range(trials):
+            number, point = tuner.ask()
+            tuner.tell(number, outcome(point, trial_seed(seed, number)))
+        finalists, seeds = dict(tuner.sampler.finalists(3)), confirmation_seeds(seed, 2)
         reruns = {number: [outcome(point, fresh) for fresh in seeds] for number, point in finalists.items()}
         return finalists[pick_winner(reruns)]
 

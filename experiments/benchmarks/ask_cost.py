@@ -1,9 +1,13 @@
-"""What one ask and tell cost the driver, early and late in a long sweep."""
+"""What one ask, tell and line of optuna.log cost the driver, early and late in a long sweep."""
 
 import time
 
 from experiments.records import Log, run_experiment
-from mipcrim_dist.tuning import SAMPLERS, Outcome, Point, SearchSpace, Tuner
+from mipcrim_dist.tuning import Outcome, Point, SearchSpace
+from mipcrim_dist.tuning.samplers import SAMPLERS
+from mipcrim_dist.tuning.samplers.regions import ParameterSampler
+from mipcrim_dist.tuning.study import StudyLog
+from mipcrim_dist.tuning.tuner import Tuner
 
 IN_FLIGHT = 32
 
@@ -18,13 +22,14 @@ def run(log: Log) -> None:
     marks, window = ((40, 50), 5) if log.quick else ((500, 5000), 250)
     rows = []
     for sampler in SAMPLERS:
-        tuner, clock = Tuner(SearchSpace(), sampler), []
+        tuner, study_log, clock = Tuner(ParameterSampler(SearchSpace(), sampler)), StudyLog(0), []
         for number in range(max(marks) + 1):
             clock.append(time.thread_time())
-            tuner.ask(number)
+            tuner.ask()
             tuner.prune_above()
             if (ended := number - IN_FLIGHT) >= 0:
-                tuner.tell(ended, made_up_outcome(tuner.ask(ended)))
+                outcome = made_up_outcome(tuner.sampler.in_flight[ended])
+                study_log.add(tuner.tell(ended, outcome), time.time(), time.time())
         rows.append([sampler, *(f"{1e3 * (clock[m] - clock[m - window]) / window:.2f}" for m in marks)])
     log.table(["sampler", *(f"ms per trial at {mark:,} trials" for mark in marks)], rows)
 

@@ -1,4 +1,4 @@
-"""The samplers in the space of strategies. Costs are counted, so the hardware does not matter."""
+"""The search round the centre against TPE and CMA-ES alone. Costs are counted, so no hardware matters."""
 
 import argparse
 from statistics import fmean
@@ -9,25 +9,40 @@ from experiments.benchmarks.sweep_instances import instance
 from experiments.common import markdown_table
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.tuning import confirmation_seeds, trial_seed
+from mipcrim_dist.tuning.samplers.centre import DEFAULT, CentreSampler
 from mipcrim_dist.tuning.strategies.calibration import Calibration, calibrate
 from mipcrim_dist.tuning.strategies.space import StrategySpace, strategy_of
 from mipcrim_dist.tuning.strategies.testbed import Testbed
 from mipcrim_dist.tuning.strategies.trial import StrategyTask, run_strategy
-from mipcrim_dist.tuning.strategies.tuner import StrategyTuner
 from mipcrim_dist.tuning.strategies.verdict import paired
+from mipcrim_dist.tuning.tuner import Tuner
 
 # A trial costs what it would in a sweep with this time limit.
 TIME_LIMIT = 3.0
 FINALISTS, JUDGING_SEEDS = 4, 12
 
 
-def tuned(bed: Testbed, calibration: Calibration, sampler: str, seed: int, trials: int) -> list[Strategy]:
-    tuner = StrategyTuner(StrategySpace(), calibration, sampler, seed)
-    for number in range(1, trials):
-        strategy, limits = strategy_of(tuner.ask(number)), (calibration.cost, calibration.scales, [None])
-        task = StrategyTask(strategy, False, trial_seed(seed, number), *limits, tuner.prune_above())
+class Alone(CentreSampler):
+    """The same opening and the same rule for finalists, but the inner sampler takes every turn."""
+
+    def _turn(self, number: int) -> str:
+        return "inner"
+
+
+CONTENDERS = {"centre": (CentreSampler, "tpe"), "tpe": (Alone, "tpe"), "cmaes": (Alone, "cmaes")}
+
+
+def tuned(bed: Testbed, calibration: Calibration, contender: str, seed: int, trials: int) -> list[Strategy]:
+    kind, inner = CONTENDERS[contender]
+    tuner = Tuner(sampler := kind(StrategySpace(), calibration, inner, seed))
+    tuner.ask()
+    tuner.tell(DEFAULT, None)  # it is not among the finalists
+    for _ in range(1, trials):
+        (number, point), limits = tuner.ask(), (calibration.cost, calibration.scales, [None])
+        bar = None if sampler.is_centre(number) else tuner.prune_above()
+        task = StrategyTask(strategy_of(point), False, trial_seed(seed, number), *limits, bar)
         tuner.tell(number, run_strategy([bed], task)[0])
-    return [strategy_of(point) for _, point in tuner.challengers(FINALISTS)]
+    return [strategy_of(point) for _, point in sampler.challengers(FINALISTS)]
 
 
 def judged(bed: Testbed, calibration: Calibration, strategies: list[Strategy], seed: int) -> float:
@@ -42,28 +57,27 @@ def judged(bed: Testbed, calibration: Calibration, strategies: list[Strategy], s
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", nargs="+", default=["G14", "G22"])
-    parser.add_argument("--samplers", nargs="+", default=["tpe", "cmaes", "random"])
+    parser.add_argument("--instances", nargs="+", default=["G14", "G22", "G11", "sk:n=500"])
     parser.add_argument("--trials", type=int, default=80)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=12)
     options, rows = parser.parse_args(), []
     with threadpool_limits(1):
         for name in options.instances:
             bed = Testbed(instance(name))
             calibration = calibrate([bed], TIME_LIMIT)
-            rows.append([name])
-            for sampler in options.samplers:
-                tails = [
-                    judged(bed, calibration, tuned(bed, calibration, sampler, seed, options.trials), seed)
+            centre, *others = (
+                [
+                    judged(bed, calibration, tuned(bed, calibration, contender, seed, options.trials), seed)
                     for seed in range(options.seeds)
                 ]
-                mean, error = paired(tails)
-                rows[-1].append(f"{mean:.1f} ± {error or 0:.1f}")
-                print(name, sampler, rows[-1][-1], flush=True)
-    print(
-        f"\nTail energy after {options.trials} trials, with the standard error of {options.seeds} tunings\n"
-    )
-    print(markdown_table(["instance", *options.samplers], rows))
+                for contender in CONTENDERS
+            )
+            gaps = [paired([a - b for a, b in zip(tails, centre, strict=True)]) for tails in others]
+            rows.append(
+                [name, f"{fmean(centre):.2f}", *(f"{gap:+.2f} ± {error or 0:.2f}" for gap, error in gaps)]
+            )
+            print(*rows[-1], flush=True)
+    print(markdown_table(["instance", "round the centre", "TPE alone", "CMA-ES alone"], rows))
 
 
 if __name__ == "__main__":

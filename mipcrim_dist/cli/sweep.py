@@ -129,16 +129,18 @@ def _winner(result: "SweepResult") -> str:
     from mipcrim_dist.tracking import SweepReader
     from mipcrim_dist.tracking.outcome import verdict_of
 
-    if not result.default_kept:
-        verdict = verdict_of(SweepReader(result.out, warn=False))
-        where = "variants of the instance" if verdict and verdict.wins_only_on_variants else "fresh seeds"
-        confirmed = f"{'confirmed' if result.default_kept is None else 'better than the default'} on {where}"
-        return f"trial {result.winner}, {confirmed if result.confirmed else 'unconfirmed'}"
-    reason = "no finalist was clearly better on fresh seeds" if result.confirmed else "no other was confirmed"
-    return f"the default (trial {result.winner}): {reason}"
+    if result.default_kept:
+        why = "finalist was clearly better on fresh seeds" if result.confirmed else "other was confirmed"
+        return f"the default (trial {result.winner}): no {why}"
+    if not result.confirmed or result.default_kept is None:
+        return f"trial {result.winner}, {'confirmed on fresh seeds' if result.confirmed else 'unconfirmed'}"
+    verdict = verdict_of(SweepReader(result.out, warn=False))
+    where = "variants of the instance" if verdict and verdict.wins_only_on_variants else "fresh seeds"
+    return f"trial {result.winner}, better than the default on {where}"
 
 
 def _summary(plan: "Plan", result: "SweepResult") -> dict[str, object]:
+    from mipcrim_dist.driver.trials import STUDY_FILE
     from mipcrim_dist.tracking import SweepReader
     from mipcrim_dist.tracking.outcome import lack_of_answer
 
@@ -162,7 +164,8 @@ def _summary(plan: "Plan", result: "SweepResult") -> dict[str, object]:
     facts["winner"] = _winner(result)
     facts["seconds"] = f"{result.seconds:.1f}"
     facts["folder"] = result.out
-    files = [*sorted(result.out.glob("best_*")), result.out / "trials.parquet", result.out / "report.html"]
+    files = sorted(result.out.glob("best_*"))
+    files += [result.out / name for name in ("trials.parquet", STUDY_FILE, "report.html")]
     facts["files"] = ", ".join(file.name for file in files if file.exists())
     facts["MLflow"] = f"{result.tracking_uri}, run {result.run_id}"
     facts["open the UI"] = f"mipcrim ui {shlex.quote(str(result.out))}"

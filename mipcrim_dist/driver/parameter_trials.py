@@ -9,18 +9,18 @@ from mipcrim_dist.driver.trials import Trials, Winner
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.attractors import broken_inequality
-from mipcrim_dist.tuning import Point, SearchSpace, Tuner, pick_winner
+from mipcrim_dist.tuning import Point, SearchSpace, pick_winner
 from mipcrim_dist.tuning.measurement import logged
+from mipcrim_dist.tuning.samplers.regions import ParameterSampler
 
 
 class ParameterTrials(Trials):
     def __init__(self, context: Context, space: SearchSpace) -> None:
         plan, config, self._space = context.plan, context.plan.config, space
         start = [space.point_of(plan.start)] if isinstance(plan.start, Recipe) else []
-        super().__init__(context, Tuner(space, config.sampler, config.seed, start, config.prune))
-        self.stages[
-            "tuning"
-        ].strategy = f"one batch of MiP-CRIM in each trial, in the space {plan.space_name}"
+        super().__init__(context, ParameterSampler(space, config.sampler, config.seed, start))
+        tuning = self.stages["tuning"]
+        tuning.strategy = f"one batch of MiP-CRIM in each trial, in the space {plan.space_name}"
         self.stages["confirmation"].strategy = "the finalists' batches, on fresh seeds"
 
     def winner(self) -> Winner | None:
@@ -48,7 +48,7 @@ class ParameterTrials(Trials):
         return None if best is None else (*best, False)
 
     def _finalists(self) -> list[tuple[int, Point]]:
-        finalists = self.tuner.finalists(self._plan.confirm)
+        finalists = self.tuner.sampler.finalists(self._plan.confirm)
         return finalists if len(finalists) > 1 else []
 
     def _prepared(self, ticket: Ticket, seed: int) -> tuple[Ticket, TrialTask, float]:

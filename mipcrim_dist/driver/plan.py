@@ -21,7 +21,8 @@ from mipcrim_dist.solver import Parameters, Recipe
 from mipcrim_dist.solver.memory import SMALLEST_BATCH, require_fit
 from mipcrim_dist.tracking import InstanceInfo, SweepInfo
 from mipcrim_dist.tracking.systems import require_posix
-from mipcrim_dist.tuning import SAMPLERS, Point, SearchSpace, Tuner
+from mipcrim_dist.tuning import Point, SearchSpace
+from mipcrim_dist.tuning.samplers import SAMPLERS
 from mipcrim_dist.tuning.strategies.space import StrategySpace
 
 _DEFAULT_TRIALS = 60
@@ -60,7 +61,7 @@ class Plan:
     def worker_settings(self) -> dict[str, Any]:
         """What an actor's worker is made with. Any point of the space serves it to warm up."""
         space, config = self.space, self.config
-        example = self.parameters(Tuner(space, "random").ask(0)) if isinstance(space, SearchSpace) else []
+        example = self.parameters(space.middle()) if isinstance(space, SearchSpace) else []
         return {"replicas": config.replicas, "backend": config.backend, "example": example}
 
     @property

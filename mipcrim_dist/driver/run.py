@@ -125,7 +125,10 @@ def run_stages(context: Context, trials: Trials) -> bool:
     if done := trials.states.total():
         logger.info("Resuming %s after %d trials", plan.out, done)
     try:
-        trials.tune()
+        try:
+            trials.tune()
+        finally:
+            trials.save_study()
         if context.folder.best(0) is None:
             raise MipcrimError(f"all {trials.states.total()} trials failed")
         trials.confirm()

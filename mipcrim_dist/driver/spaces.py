@@ -12,7 +12,7 @@ from mipcrim_dist.search.strategy_file import read_strategy
 from mipcrim_dist.solver import Parameters, Recipe, read_recipe
 from mipcrim_dist.solver.table import entries_for, require_backend
 from mipcrim_dist.tracking.folder.manifest import MANIFEST, read_manifest
-from mipcrim_dist.tuning import SearchSpace, Tuner
+from mipcrim_dist.tuning import SearchSpace
 from mipcrim_dist.tuning.strategies.space import AXES, StrategySpace, inadmissible
 
 # These describe one batch of MiP-CRIM, which is what a trial is in the spaces `full` and `paper`.
@@ -43,9 +43,8 @@ def checked_space(
         space.point_of(start)
     for problem in problems:
         space.check(problem.ising.margin.gamma)
-    examples = Tuner(space, "random")
     for cell in range(min(space.cells, _MOST_CELLS_CHECKED)):
-        _check_backend(config, space.parameters(examples.ask(cell), problems[0].ising.margin.gamma, 1))
+        _check_backend(config, space.parameters(space.middle(cell), problems[0].ising.margin.gamma, 1))
     return space, start
 
 

@@ -16,10 +16,10 @@ from mipcrim_dist.tracking import Trial
 from mipcrim_dist.tracking.records import as_float
 from mipcrim_dist.tuning import Point
 from mipcrim_dist.tuning.measurement import logged
+from mipcrim_dist.tuning.samplers.centre import DEFAULT, CentreSampler
 from mipcrim_dist.tuning.strategies.calibration import Calibration
 from mipcrim_dist.tuning.strategies.space import StrategySpace, inadmissible, point_of, strategy_of
 from mipcrim_dist.tuning.strategies.trial import StrategyTask
-from mipcrim_dist.tuning.strategies.tuner import DEFAULT, StrategyTuner
 from mipcrim_dist.tuning.strategies.verdict import Scores, by_hits, challenger, paired
 
 CALIBRATION = "calibration"
@@ -55,10 +55,8 @@ class StrategyTrials(Trials):
             "search": plan.search_seconds,
         }
         given = plan.start if isinstance(plan.start, Strategy) else None
-        self._tuner = tuner = StrategyTuner(
-            space, self._calibration, config.sampler, config.seed, given, config.prune
-        )
-        super().__init__(context, tuner)
+        self._sampler = CentreSampler(space, self._calibration, config.sampler, config.seed, given)
+        super().__init__(context, self._sampler)
         self.stages["tuning"].strategy = "one strategy in each trial"
         self.stages["confirmation"].strategy = "the finalists and the default, on fresh seeds"
 
@@ -145,6 +143,7 @@ class StrategyTrials(Trials):
             "variants": self._context.folder.recall("variants"),
             "variants_ahead": sum(lead > 0 for lead in leads),
             "variants_run": len(leads),
+            "only_on_variants": clear and bool(leads) and sum(own[best]) >= sum(own[DEFAULT]),
             "error": error,
             "tuned_hits": sum(each.metrics["hits"] for each in ours),
             "default_hits": sum(each.metrics["hits"] for each in theirs),
@@ -170,13 +169,13 @@ class StrategyTrials(Trials):
 
     def _finalists(self) -> list[tuple[int, Point]]:
         for_class, asked = bool(self._context.folder.recall("variants")), self._config.confirm is not None
-        finalists = self._tuner.challengers(self._plan.confirm, for_class, fill=asked)
+        finalists = self._sampler.challengers(self._plan.confirm, for_class, fill=asked)
         return [(DEFAULT, point_of(self._default)), *finalists] if finalists else []
 
     def _tuned(self, clock: float) -> bool:
         if self._plan.search_seconds is not None:
             return super()._tuned(clock)
-        count, asked = len(self._numbers), self._plan.trials is not None
+        count, asked = self.states.total(), self._plan.trials is not None
         stalled = not asked and count - self._leader_at >= max(_PATIENCE, count / 2)
         share = _ASKED_TUNING if asked else _SETTLED_TUNING if self._settled else _TUNING
         return stalled or clock >= self._limit * share
@@ -196,7 +195,7 @@ class StrategyTrials(Trials):
         task = task_of(ticket, seed, calibration, goals)
         if ticket.stage == "confirmation":
             task = replace(task, with_variants=folder.recall("variants"))
-        elif not (task.rivals or self._tuner.is_centre(ticket.number)):
+        elif not (task.rivals or self._sampler.is_centre(ticket.number)):
             task = replace(task, prune_above=self.tuner.prune_above())
         expected = _SLOW_MACHINE * calibration.cost * len(goals)
         return replace(ticket, broken=inadmissible(task.strategy), extra={"goals": goals}), task, expected
@@ -220,9 +219,9 @@ class StrategyTrials(Trials):
         )
         if trial.stage == "tuning":
             self._tried[trial.number] = _Tried(trial.sample, trial.score, trial.evaluations[0].parameters)
-            self._tuner.credit(trial.number, trial.extra["found_by"])
+            self._sampler.credit(trial.number, trial.extra["found_by"])
             if trial.state == "complete" and trial.score < self._best_score:
-                self._best_score, self._leader_at = trial.score, len(self._numbers)
+                self._best_score, self._leader_at = trial.score, self.states.total()
 
 
 def task_of(ticket: Ticket, seed: int, calibration: Calibration, goals: list[float | None]) -> StrategyTask:

@@ -1,6 +1,5 @@
 """The stages that run trials: tuning, then confirming the finalists on fresh seeds."""
 
-import itertools
 import math
 import sys
 from abc import ABC, abstractmethod
@@ -19,9 +18,12 @@ from mipcrim_dist.search import Strategy
 from mipcrim_dist.tracking import Trial
 from mipcrim_dist.tracking.records import Best
 from mipcrim_dist.tuning import Point, confirmation_seeds, trial_seed
-from mipcrim_dist.tuning.tuner import BaseTuner
+from mipcrim_dist.tuning.samplers.regions import RegionSampler
+from mipcrim_dist.tuning.study import StudyLog
+from mipcrim_dist.tuning.tuner import Tuner
 
-_MOST_GIVEN_UP_IN_A_ROW = 5
+STUDY_FILE = "optuna.log"
+_MOST_FAILED_IN_A_ROW = 5
 _CONFIRMING_SHARE_OF_TIME_LIMIT = 0.25
 FEWEST_ROUNDS, _SMALLEST_ROUND = 4, 4
 
@@ -36,11 +38,13 @@ class Winner:
 
 
 class Trials(ABC):
-    """The study, rebuilt from the sweep's folder and carried on from there. A kind of space is a subclass."""
+    """The trials so far, rebuilt from the sweep's folder and carried on. A kind of space is a subclass."""
 
-    def __init__(self, context: Context, tuner: BaseTuner) -> None:
+    def __init__(self, context: Context, sampler: RegionSampler) -> None:
         self._context, self._plan, self._config = context, context.plan, context.plan.config
-        plan, config, self.tuner = self._plan, self._config, tuner
+        plan, config = self._plan, self._config
+        self.tuner = Tuner(sampler, config.prune)
+        self._log = StudyLog(context.folder.manifest.format_version)
         self.states: Counter[str] = Counter()
         self.collapsed = 0
         self.seconds = 0.0  # the clock at the latest trial
@@ -50,18 +54,18 @@ class Trials(ABC):
         ]
         self.stages = {name: StageRecord(name) for name in ("tuning", "confirmation")}
         self.stages |= {note["stage"]: StageRecord(**note) for note in searches}
-        self._numbers: set[int] = set()
         self._confirmations: dict[tuple[int | None, int], Trial] = {}
         self._bests: dict[int, tuple[Number, float]] = {}  # each instance's objective and infeasibility
         self._finders: dict[int, str] = {}
-        self._next_confirmation = self._given_up_in_a_row = 0
+        self._next_confirmation = self._failed_in_a_row = 0
         self._full_trial_seconds = 0.0
         self._seeds = confirmation_seeds(config.seed, plan.confirm_seeds)
         # A search stage of a set length has its share of a time limit set aside from the start.
         self._limit = (config.time_limit or math.inf) - (plan.search_seconds or 0.0) * len(plan.problems)
         for trial in context.folder.trials():
             if trial.stage == "tuning":
-                self.tuner.restore(trial.number, dict(trial.sample), outcome_of(trial))
+                restored = self.tuner.restore(trial.number, dict(trial.sample), outcome_of(trial))
+                self._log.add(restored, trial.started, trial.finished)
             self._count(trial)
         context.earlier_seconds = self.seconds
 
@@ -83,29 +87,27 @@ class Trials(ABC):
 
     def tune(self) -> None:
         """Run trials until the first budget is spent."""
-        context, started = self._context, len(self._numbers)
-        numbers = (number for number in itertools.count() if number not in self._numbers)
-        number = next(numbers)
+        context, started = self._context, self.states.total()
+        context.folder.write_file(STUDY_FILE, b"".join(self._log.lines))
 
         def over() -> bool:
             # With no trial under way, the record decides, so that a resume comes to the same verdict.
-            clock = self.seconds if started == len(self._numbers) else context.clock
-            all_given = number >= (self._total or math.inf)
-            return all_given or (bool(self._numbers) and self._tuned(clock)) or context.target_reached
+            clock = self.seconds if started == self.states.total() else context.clock
+            all_given = self.tuner.next_number >= (self._total or math.inf)
+            return all_given or (bool(self.states) and self._tuned(clock)) or context.target_reached
 
         def next_job() -> Job | None:
-            nonlocal started, number
+            nonlocal started
             if over():
                 return None
-            ticket = Ticket("tuning", number, self.tuner.ask(number))
-            started, number = started + 1, next(numbers)
+            ticket, started = Ticket("tuning", *self.tuner.ask()), started + 1
             return self._job(ticket, trial_seed(self._config.seed, ticket.number))
 
         def tick() -> None:
             if (total := self._total) is None:
                 context.show("tuning", min(context.clock, self._limit), self._limit, "s")
             else:
-                context.show("tuning", len(self._numbers), total, "trials")
+                context.show("tuning", self.states.total(), total, "trials")
 
         if not over():
             context.work(next_job, self._finished, tick)
@@ -139,6 +141,11 @@ class Trials(ABC):
             return self._finders.get(best.instance)
         stage = self.stages.get(search_stage(best.instance, len(self.markets)))
         return stage.found_by if stage else None
+
+    def save_study(self) -> None:
+        """Write the whole study, once tuning is over or has stopped. The file is never read back."""
+        self._log.complete()
+        self._context.folder.write_file(STUDY_FILE, b"".join(self._log.lines))
 
     def save_stages(self) -> None:
         stages = [stage.to_dict() for stage in self.stages.values() if stage.parts]
@@ -192,11 +199,13 @@ class Trials(ABC):
         # On disk first: nothing may learn of a trial that a crash could still lose.
         self._context.folder.record(trial)
         if trial.stage == "tuning":
-            self.tuner.tell(trial.number, outcome_of(trial))
+            written = len(self._log.lines)
+            self._log.add(self.tuner.tell(trial.number, outcome_of(trial)), trial.started, trial.finished)
+            self._context.folder.append_to_file(STUDY_FILE, b"".join(self._log.lines[written:]))
         self._count(trial)
-        self._given_up_in_a_row = self._given_up_in_a_row + 1 if trial.state == "failed" else 0
-        if self._given_up_in_a_row >= _MOST_GIVEN_UP_IN_A_ROW:
-            raise MipcrimError(f"{self._given_up_in_a_row} trials in a row failed; the last: {trial.error}")
+        self._failed_in_a_row = self._failed_in_a_row + 1 if trial.state == "failed" else 0
+        if self._failed_in_a_row >= _MOST_FAILED_IN_A_ROW:
+            raise MipcrimError(f"{self._failed_in_a_row} trials in a row failed; the last: {trial.error}")
 
     def _count(self, trial: Trial) -> None:
         outcome, stage = outcome_of(trial), self.stages[trial.stage]
@@ -205,7 +214,6 @@ class Trials(ABC):
         if trial.state == "complete":
             self._full_trial_seconds = sum(evaluation.seconds for evaluation in trial.evaluations)
         if trial.stage == "tuning":
-            self._numbers.add(trial.number)
             self.states[trial.state] += 1
             self.collapsed += outcome is not None and outcome.collapsed
         else:

@@ -116,7 +116,7 @@ class SearchSpace:
         """A recipe as a starting point: unchanged, but for what the spec sets."""
         if not self.allow_inadmissible and (broken := broken_inequality(recipe.parameters(1.0, 1), 1.0)):
             raise InputError(f"the starting parameters are inadmissible (in units of γ): {broken}")
-        point = self._middle()
+        point = self.middle()
         for name, value in asdict(recipe).items():
             if name in self.axes and name not in self._given:
                 point[name] = value
@@ -131,11 +131,12 @@ class SearchSpace:
         axes = {name: axis.describe() for name, axis in self.axes.items()}
         return {**axes, "allow_inadmissible": self.allow_inadmissible}
 
-    def _middle(self) -> Point:
-        return {**self.cell(0), **{name: axis.at(0.5) for name, axis in self.free.items()}}
+    def middle(self, cell: int = 0) -> Point:
+        """An example point: a combination of gridded values, and the middle of every free axis."""
+        return {**self.cell(cell), **{name: axis.at(0.5) for name, axis in self.free.items()}}
 
     def _corners(self, names: tuple[str, ...]) -> Iterator[Point]:
-        present, middle = [name for name in names if name in self.axes], self._middle()
+        present, middle = [name for name in names if name in self.axes], self.middle()
         for values in product(*(self.axes[name].values for name in present)):
             yield {**middle, **dict(zip(present, values, strict=True))}
 

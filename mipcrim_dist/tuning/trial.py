@@ -11,7 +11,6 @@ from mipcrim_dist.solver import Batch, Monitor, Parameters, Solver
 PROBE_SHARE = 1 / 8
 # With less work than this, a probe is too short to say anything about the schedule.
 LEAST_PROBED_WORK = 800
-COLLAPSED = 2
 _LOSS_PER_TIER = 4
 
 
@@ -27,7 +26,7 @@ class Outcome:
     @property
     def tier(self) -> int:
         """0 for a complete trial, 1 for a pruned one and 2 for a collapsed one."""
-        return COLLAPSED if self.collapsed else int(self.pruned)
+        return 2 if self.collapsed else int(self.pruned)
 
     @property
     def loss(self) -> float:

@@ -6,7 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
+import optuna
 import pyarrow.parquet as pq
+from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from experiments.local_cluster import DEADLINE, ROOT, wait_until
 from mipcrim_dist.tracking.folder.journal import JOURNAL, Cursor
@@ -78,11 +80,24 @@ def a_few_more(out):
     return max(trial.number for trial in recorded(out)) + 3
 
 
+def assert_study_is_whole(out):
+    """optuna.log has each recorded trial under its number, with its sample, state and score."""
+    storage = JournalStorage(JournalFileBackend(str(Path(out) / "optuna.log")))
+    saved = optuna.load_study(study_name=None, storage=storage).trials
+    saved = [trial for trial in saved if trial.state.name != "WAITING"]
+    for ours, theirs in zip(sorted(recorded(out), key=lambda trial: trial.number), saved, strict=True):
+        params = {name.rpartition(".")[2]: value for name, value in theirs.params.items()}
+        assert (theirs.number, theirs.value) == (ours.number, ours.score)
+        assert params | theirs.user_attrs["fixed"] == ours.sample
+        assert ours.state.startswith(theirs.state.name.lower())
+
+
 def assert_nothing_lost(out, uri, count):
-    """Each trial is once in the journal, Parquet and MLflow, with its own sample."""
+    """Each trial is once in the journal, the study, Parquet and MLflow, with its own sample."""
     numbers, trials = list(range(count)), recorded(out)
     assert sorted(trial.number for trial in trials) == numbers
     assert len({json.dumps(trial.sample, sort_keys=True) for trial in trials}) == count
+    assert_study_is_whole(out)
 
     table = pq.read_table(Path(out) / "trials.parquet", filters=[("stage", "=", "tuning")])
     assert sorted(table["trial"].to_pylist()) == numbers
@@ -97,6 +112,7 @@ def assert_nothing_lost(out, uri, count):
 
 
 def assert_stopped_cleanly(out, uri):
+    assert_study_is_whole(out)
     wait_until(lambda: runs_of(uri, out)[0].info.status != "RUNNING", "the parent run to end")
     parent, children = runs_of(uri, out)
     assert parent.info.status == "KILLED"

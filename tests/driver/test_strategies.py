@@ -1,6 +1,8 @@
 """Sweeps in the space of strategies, with actors that take turns in this process."""
 
+import shutil
 from collections import Counter
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -19,7 +21,7 @@ from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.momentum import MomentumRecipe
 from mipcrim_dist.tracking.outcome import headline, stages_of
 from mipcrim_dist.tuning.strategies.testbed import Testbed
-from tests.driver.support import SMALL
+from tests.driver.support import SMALL, assert_study_is_whole
 
 SETTINGS = {"trials": 30, "time_limit": None, "confirm": 2, "confirm_seeds": 6, "search": 0.1}
 TINY = "er:n=70,degree=8,seed=2"
@@ -79,6 +81,16 @@ def test_one_actor_repeats_exactly_even_across_a_resume(swept, tmp_path):
     ]
 
 
+@pytest.mark.parametrize("damage", [Path.unlink, lambda file: file.write_bytes(b'{"op_code":\0\n{')])
+def test_the_same_command_mends_the_study_whatever_lock_is_left(swept, tmp_path, damage):
+    assert_study_is_whole(swept[0].path)
+    out = shutil.copytree(swept[0].path, tmp_path / "out")
+    damage(out / "optuna.log")
+    (out / "optuna.log.lock").symlink_to("optuna.log")
+    simulated_sweep(load(TINY), out, 1, **SETTINGS)
+    assert_study_is_whole(out)
+
+
 def test_default_pruned_and_complete_trials_replay(swept):
     pruned = next(trial.number for trial in tuning(swept[0]) if trial.state == "pruned")
     for number in (0, 2, 3, pruned):
@@ -97,6 +109,7 @@ def test_a_winner_has_beaten_the_default_on_the_same_fresh_seeds(tmp_path, monke
     verdict, runs = sweep.recall("verdict"), [run for run in sweep.trials() if run.stage == "confirmation"]
     seeds = [{run.seed for run in runs if run.confirms == number} for number in (0, verdict["winner"])]
     assert seeds[0] == seeds[1] and len(seeds[0]) == 4 and not seeds[0] & {t.seed for t in tuning(sweep)}
+    assert not verdict["only_on_variants"]
     assert not verdict["default_kept"] and "beats the default strategy by" in headline(sweep)
     assert verdict["gain"] == np.mean(verdict["tuned"]) - np.mean(verdict["default"]) > 0
     length = sweep.trial(verdict["winner"]).sample["length"]
@@ -175,6 +188,7 @@ def test_a_parameter_file_is_tried_right_after_the_default(tmp_path):
         load(TINY), tmp_path / "out", 1, trials=2, confirm=0, search=0, start_from=file
     )
     assert sweep.trial(1).sample.items() >= {"hold": 0.9, "length": 77, "operators": "tabu"}.items()
+    assert_study_is_whole(sweep.path)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 from mipcrim_dist.cluster.session import ray_session
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tracking.mlflow.local_store import prepare
+from tests.driver.support import assert_study_is_whole
 from tests.release.stored import INSTANCE, SAMPLES, SECOND, SURFACES, assert_has_the_fields_of, copy_of
 from tests.tracking.support import runs_of
 
@@ -48,6 +49,7 @@ def test_a_stopped_sweep_resumes_in_the_space_that_it_recorded(command_line, tmp
     assert now.info.identity == was.info.identity
     assert (folder / "journal.jsonl").read_bytes().startswith((was.path / "journal.jsonl").read_bytes())
     assert columns(folder) >= columns(was.path)
+    assert_study_is_whole(folder)
     # With one actor a seed fixes the samples, so these are the ones that the release went on to draw.
     unbroken = SweepReader(SAMPLES / "finished")
     _, children = runs_of(done.json["tracking_uri"], folder)
@@ -64,6 +66,7 @@ def test_a_finished_sweep_gives_its_answer_again(command_line, tmp_path):
     answer = command_line(*SWEEP, "--out", folder, "--trials=14", "--set=confirm=2").json
     assert (answer["winner"], answer["best"]["objective"]) == (was.ended.winner, 144)
     assert SweepReader(folder).counts == was.counts
+    assert_study_is_whole(folder)
     assert len(runs_of(answer["tracking_uri"], folder)[1]) == was.count()
 
 
@@ -78,6 +81,7 @@ def test_a_sweep_of_an_integer_model_goes_on_in_its_own_run(command_line, tmp_pa
     assert done.json["run_id"] == json.loads((was.path / "tracking.json").read_text())["run_id"]
     assert len(runs_of(done.json["tracking_uri"], folder)[1]) == SweepReader(folder).count()
     assert columns(folder) >= columns(was.path)
+    assert_study_is_whole(folder)
 
 
 def test_a_new_sweep_keeps_the_params_metrics_and_columns(command_line, tmp_path, released):

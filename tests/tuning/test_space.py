@@ -7,15 +7,17 @@ import pytest
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.attractors import broken_inequality
-from mipcrim_dist.tuning import SearchSpace, Tuner
+from mipcrim_dist.tuning import SearchSpace
+from mipcrim_dist.tuning.samplers.regions import ParameterSampler
+from mipcrim_dist.tuning.tuner import Tuner
 
 GAMMA = 0.5
 
 
 def samples(space, count=40, gamma=GAMMA):
     space.check(gamma)
-    tuner = Tuner(space, "random")
-    return [space.parameters(tuner.ask(number), gamma, 1000) for number in range(count)]
+    tuner = Tuner(ParameterSampler(space, "random"))
+    return [space.parameters(tuner.ask()[1], gamma, 1000) for _ in range(count)]
 
 
 @pytest.mark.parametrize("base", ["full", "paper"])
@@ -146,9 +148,9 @@ def test_a_description_is_json_and_shows_a_difference():
 def test_a_recipe_starts_a_sweep_unchanged_but_for_the_spec():
     recipe = Recipe(step=100.0, noise=0.9, steps=2, schedule="cosine", beta2=0.9)
     space = SearchSpace()
-    tuner = Tuner(space, start=[space.point_of(recipe)])
-    assert vars(space.recipe(tuner.ask(0), GAMMA)) == pytest.approx(vars(recipe))
-    assert tuner.ask(1)["step"] <= 30
+    tuner = Tuner(ParameterSampler(space, start=[space.point_of(recipe)]))
+    assert vars(space.recipe(tuner.ask()[1], GAMMA)) == pytest.approx(vars(recipe))
+    assert tuner.ask()[1]["step"] <= 30
     point = SearchSpace({"steps": 5, "step": {"low": 1, "high": 2}}).point_of(recipe)
     assert (point["steps"], point["step"], point["noise"]) == (5, 2, 0.9)
     with pytest.raises(InputError, match="inadmissible"):

@@ -5,23 +5,17 @@ import math
 import numpy as np
 import pytest
 
-from mipcrim_dist import load
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.tuning import Outcome
 from mipcrim_dist.tuning.axes import Choice, Range
-from mipcrim_dist.tuning.strategies.calibration import calibrate
+from mipcrim_dist.tuning.samplers.centre import CentreSampler
 from mipcrim_dist.tuning.strategies.centre import centre_of, near
 from mipcrim_dist.tuning.strategies.space import StrategySpace
-from mipcrim_dist.tuning.strategies.testbed import Testbed
-from mipcrim_dist.tuning.strategies.tuner import StrategyTuner
+from mipcrim_dist.tuning.tuner import Tuner
+from tests.tuning.support import drive
 
 AXES = {"length": Range(16, 4096, log=True, whole=True), "selection": Choice((0.0, 0.125))}
-
-
-@pytest.fixture(scope="module")
-def calibration():
-    return calibrate([Testbed(load("er:n=200,degree=8"))], 60)
 
 
 def loss(point):
@@ -31,23 +25,26 @@ def loss(point):
     return 8 * math.log(point["noise"] / 0.4) ** 2 + math.log(point.get("length", 3000) / 300) ** 2 / 2
 
 
+def new_tuner(calibration, seed=0, spec=None, given=None):
+    return Tuner(CentreSampler(StrategySpace(spec), calibration, "random", seed, given))
+
+
 def tuned(calibration, seed, spec=None, trials=120):
-    tuner, rng = StrategyTuner(StrategySpace(spec), calibration, "random", seed), np.random.default_rng(seed)
-    for number in range(trials):
-        tuner.tell(number, Outcome(loss(tuner.ask(number)) + rng.normal(0, 0.7)))
+    tuner, rng = new_tuner(calibration, seed, spec), np.random.default_rng(seed)
+    drive(tuner, trials, lambda point: Outcome(loss(point) + rng.normal(0, 0.7)))
     return tuner
 
 
 def test_under_noise_the_centre_lies_nearer_the_optimum_than_the_best_trial(calibration):
     tuners = [tuned(calibration, seed) for seed in range(12)]
-    centres = np.mean([loss(tuner.challengers(4)[0][1]) for tuner in tuners])
+    centres = np.mean([loss(tuner.sampler.challengers(4)[0][1]) for tuner in tuners])
     assert centres < np.mean([loss(tuner.best[1]) for tuner in tuners]) * 2 / 3
 
 
 def test_for_a_class_the_centre_also_enters_with_longer_and_shorter_runs(calibration):
     tuner = tuned(calibration, 0)
-    (number, centre), (_, longer), (_, shorter) = tuner.challengers(4, for_class=True)
-    assert tuner.challengers(4) == [(number, centre)]
+    (number, centre), (_, longer), (_, shorter) = tuner.sampler.challengers(4, for_class=True)
+    assert tuner.sampler.challengers(4) == [(number, centre)]
     assert longer["length"] == pytest.approx(2 * centre["length"], rel=0.2)
     assert shorter["length"] == pytest.approx(centre["length"] / 2, rel=0.2)
 
@@ -63,32 +60,35 @@ def test_for_a_class_the_centre_also_enters_with_longer_and_shorter_runs(calibra
 def test_the_centre_has_the_fewest_operators_that_found_the_leaders_answers(calibration, finder, has, lacks):
     tuner = tuned(calibration, 0, trials=60)
     for number in range(60):
-        tuner.credit(number, [finder])
-    operators = tuner.ask(next(filter(tuner.is_centre, range(60, 70))))["operators"].split(",")
+        tuner.sampler.credit(number, [finder])
+    asked = (tuner.ask() for _ in range(10))
+    operators = next(point for number, point in asked if tuner.sampler.is_centre(number))["operators"].split(
+        ","
+    )
     assert has in operators and lacks not in operators
 
 
 def test_trials_that_all_started_at_once_still_give_a_good_finalist(calibration):
-    tuner = StrategyTuner(StrategySpace(), calibration, "random")
-    losses = [loss(tuner.ask(number)) for number in range(90)]
+    tuner = new_tuner(calibration)
+    losses = [loss(tuner.ask()[1]) for _ in range(90)]
     for number, each in enumerate(losses):
         tuner.tell(number, Outcome(each))
-    [(finalist, _)] = tuner.challengers(4)
+    [(finalist, _)] = tuner.sampler.challengers(4)
     assert losses[finalist] <= np.quantile(losses, 0.1)
 
 
 def test_a_given_strategy_outside_the_space_is_a_finalist_if_it_leads(calibration):
     given = Strategy(Recipe(update="in-place", steps=1))
-    tuner = StrategyTuner(StrategySpace(), calibration, "random", given=given)
+    tuner = new_tuner(calibration, given=given)
     for number in range(40):
-        tuner.tell(number, Outcome(loss(tuner.ask(number)) - 99 * (number == 1)))
-    assert 1 in dict(tuner.challengers(4))
+        tuner.tell(number, Outcome(loss(tuner.ask()[1]) - 99 * (number == 1)))
+    assert 1 in dict(tuner.sampler.challengers(4))
 
 
 def test_the_centre_keeps_what_the_user_has_fixed_or_bounded(calibration):
     spec = {"length": {"low": 20, "high": 40}, "selection": 0.25, "dynamics": "in-place"}
     tuner = tuned(calibration, 0, spec, trials=40)
-    points = [point for _, point in tuner.finalists(40)]
+    points = [point for _, point in tuner.sampler.finalists(40)]
     assert len(points) > 30 and all(
         20 <= each["length"] <= 40 and each["selection"] == 0.25 for each in points
     )

@@ -7,7 +7,9 @@ import pytest
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.generators import generate
 from mipcrim_dist.solver import Recipe, Solver
-from mipcrim_dist.tuning import SearchSpace, Tuner, outcome_of, run_trial, trial_seed
+from mipcrim_dist.tuning import SearchSpace, outcome_of, run_trial, trial_seed
+from mipcrim_dist.tuning.samplers.regions import ParameterSampler
+from mipcrim_dist.tuning.tuner import Tuner
 
 ANNEALED = Recipe(pull=0.1, step=4, noise=1.8, steps=3, beta1=0.6, sigma_decay=0.02, tau_decay=0.5)
 
@@ -61,9 +63,9 @@ def test_a_pruned_trial_ends_at_its_probe_and_can_be_replayed(solver):
 
 def test_tuning_with_pruning_beats_the_default_recipe(solver):
     space, outcomes = SearchSpace(), []
-    tuner = Tuner(space)
+    tuner = Tuner(ParameterSampler(space))
     for number in range(25):
-        parameters = space.parameters(tuner.ask(number), 0.5, 1200)
+        parameters = space.parameters(tuner.ask()[1], 0.5, 1200)
         outcomes.append(
             run_trial([solver], [parameters], 16, trial_seed(0, number), tuner.prune_above()).outcome
         )

@@ -101,6 +101,11 @@ class SweepFolder(SweepReader):
             save(self.path / name, content)
         return self.path / name
 
+    def append_to_file(self, name: str, content: bytes) -> None:
+        """For a file that a resume writes anew, so nothing waits for the disk."""
+        with self._watching_space(), writing(self.path / name), (self.path / name).open("ab") as file:
+            file.write(content)
+
     def end(self, status: Status, winner: int | None = None, reason: str = "") -> None:
         """Record how this driver's work ended. It runs while other errors travel, so it raises none."""
         self._free_reserve()

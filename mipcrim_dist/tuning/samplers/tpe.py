@@ -10,8 +10,9 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from mipcrim_dist.tuning.axes import Free, Point, Range
 from mipcrim_dist.tuning.samplers.base import Sampler
+from mipcrim_dist.tuning.study import new_study
 
-# An ask takes time in proportion to the study's length, so a long one is cut to its best and latest trials.
+# TPE takes time in proportion to what it reads, so it reads an excerpt: the best and the latest trials.
 _LONGEST, _BEST_KEPT, _LATEST_KEPT = 200, 15, 100
 
 
@@ -23,19 +24,19 @@ class Tpe(Sampler):
         self._distributions = {name: _distribution(axis) for name, axis in axes.items()}
         self._history: list[tuple[float, Point]] = []
         self._running: dict[int, Point] = {}
-        self._study: optuna.Study | None = None
-        self._study_numbers: dict[int, int] = {}
+        self._excerpt: optuna.Study | None = None
+        self._excerpt_numbers: dict[int, int] = {}
 
     def propose(self, number: int, seed: int) -> Point:
-        if self._study is None:
-            self._study = self._rebuilt()
-        self._study.sampler = _OnAxes(self.axes, self._distributions, seed)
-        trial = self._study.ask(self._distributions)
-        self._running[number], self._study_numbers[number] = trial.params, trial.number
+        if self._excerpt is None:
+            self._excerpt = self._rebuilt()
+        self._excerpt.sampler = _OnAxes(self.axes, self._distributions, seed)
+        trial = self._excerpt.ask(self._distributions)
+        self._running[number], self._excerpt_numbers[number] = trial.params, trial.number
         return trial.params
 
     def adopt(self, number: int, point: Point) -> None:
-        self._running[number], self._study = point, None
+        self._running[number], self._excerpt = point, None
 
     def observe(self, number: int, point: Point, loss: float | None) -> None:
         del self._running[number]
@@ -43,20 +44,20 @@ class Tpe(Sampler):
             self._history.append((loss, point))
         if len(self._history) > _LONGEST:
             older, latest = self._history[:-_LATEST_KEPT], self._history[-_LATEST_KEPT:]
-            self._history, self._study = sorted(older, key=itemgetter(0))[:_BEST_KEPT] + latest, None
-        if self._study is not None:
+            self._history, self._excerpt = sorted(older, key=itemgetter(0))[:_BEST_KEPT] + latest, None
+        if self._excerpt is not None:
             state = TrialState.FAIL if loss is None else TrialState.COMPLETE
-            self._study.tell(self._study_numbers.pop(number), loss, state)
+            self._excerpt.tell(self._excerpt_numbers.pop(number), loss, state)
 
     def _rebuilt(self) -> optuna.Study:
-        study = _new_study()
+        study = new_study()
         for loss, point in self._history:
             study.add_trial(create_trial(value=loss, params=point, distributions=self._distributions))
         for point in self._running.values():
             study.add_trial(
                 create_trial(state=TrialState.RUNNING, params=point, distributions=self._distributions)
             )
-        self._study_numbers = {
+        self._excerpt_numbers = {
             number: index for index, number in enumerate(self._running, len(self._history))
         }
         return study
@@ -92,13 +93,3 @@ def _distribution(axis: Free) -> BaseDistribution:
         return CategoricalDistribution(axis.values)
     margin = 0.5 if axis.whole else 0.0
     return FloatDistribution(axis.low - margin, axis.high + margin, log=axis.log)
-
-
-def _new_study() -> optuna.Study:
-    """An empty study in memory, made without Optuna's log line."""
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    try:
-        return optuna.create_study(direction="minimize")
-    finally:
-        optuna.logging.set_verbosity(verbosity)

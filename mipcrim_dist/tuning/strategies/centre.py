@@ -7,16 +7,20 @@ import numpy as np
 
 from mipcrim_dist.tuning.axes import Choice, Free, Point, inside, reflected, shares_of
 
-_LEADING_SHARE, _MOST_LEADERS = 1 / 4, 50
+LEADING_SHARE, _MOST_AVERAGED = 1 / 4, 50
 # A choice counts as having had this many more poor trials, so that one lucky trial does not settle it.
-_DOUBT = 5
+_POOR_TRIALS_ASSUMED = 5
 # A step from the centre, as a share of each range, and the chance that it draws a choice afresh.
-_STEP, _CHANGE = 0.12, 0.3
+_STEP, _REDRAW_CHANCE = 0.12, 0.3
+
+
+def leader_count(trials: int, most: int) -> int:
+    return min(max(int(trials * LEADING_SHARE), 1), most)
 
 
 def centre_of(axes: Mapping[str, Free], ranked: Sequence[Point]) -> Point:
     """The leaders' weighted mean, and the choices that have most often led. `ranked` comes best first."""
-    leaders = ranked[: min(max(int(len(ranked) * _LEADING_SHARE), 1), _MOST_LEADERS)]
+    leaders = ranked[: leader_count(len(ranked), _MOST_AVERAGED)]
     weights = np.log(len(leaders) + 1) - np.log(np.arange(1, len(leaders) + 1))
     centre: Point = {}
     for name, axis in axes.items():
@@ -24,7 +28,8 @@ def centre_of(axes: Mapping[str, Free], ranked: Sequence[Point]) -> Point:
         if isinstance(axis, Choice):
             tried = Counter(point[name] for point in ranked)
             rates = [
-                weights @ [each == value for each in values] / (tried[value] + _DOUBT) for value in values
+                weights @ [each == value for each in values] / (tried[value] + _POOR_TRIALS_ASSUMED)
+                for value in values
             ]
             centre[name] = values[int(np.argmax(rates))]
         else:
@@ -37,7 +42,7 @@ def near(axes: Mapping[str, Free], centre: Point, rng: np.random.Generator) -> P
     point: Point = {}
     for name, axis in axes.items():
         if isinstance(axis, Choice):
-            point[name] = axis.at(rng.random()) if rng.random() < _CHANGE else centre[name]
+            point[name] = axis.at(rng.random()) if rng.random() < _REDRAW_CHANCE else centre[name]
         else:
             point[name] = axis.at(reflected(rng.normal(axis.share(centre[name]), _STEP)))
     return point
