@@ -1,22 +1,13 @@
 """Bytes to text, whichever way an editor or a spreadsheet saved them."""
 
-import codecs
 import json
 import re
 from typing import Any
 
 from mipcrim_dist.formats.reading import Reading
 
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_STRAY_AS_WINDOWS = {
+# What Windows-1252 means by each byte that Python leaves undecoded.
+_WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 _WEB_PAGE = re.compile(
@@ -54,26 +45,17 @@ def parse_json(content: str, reading: Reading) -> Any:
 
 
 def _decoded(data: bytes, reading: Reading) -> str:
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    encoding = marked or reading.encoding or _unmarked_utf16(data)
+    # Statistical detectors misread short tables of numbers, even in UTF-8. Despite its home, this one
+    # knows nothing of JSON: it goes by the byte-order mark, or else by the first zero bytes.
+    unicode = json.detect_encoding(data)
+    encoding = reading.encoding if unicode == "utf-8" else unicode
     try:
-        return data.decode(encoding or "utf-8")
+        text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except LookupError:
         raise reading.error(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
-        if encoding:
-            raise reading.error(f"it is not valid {encoding}: {error}") from None
+        raise reading.error(f"it is not valid {encoding}: {error}") from None
+    if text.isascii() or not re.search("[\udc80-\udcff]", text):
+        return text
     reading.note("The file is not UTF-8 and was read as Windows-1252; pass --encoding if labels look wrong.")
-    # Lines pasted from two sources leave a few stray bytes in what is otherwise UTF-8.
-    text = data.decode(errors="surrogateescape")
-    if 2 * len(_STRAY_BYTE.findall(text)) > len(text) - len(text.encode("ascii", "ignore")):
-        text = data.decode("ascii", "surrogateescape")
-    return text.translate(_STRAY_AS_WINDOWS)
-
-
-def _unmarked_utf16(data: bytes) -> str | None:
-    even, odd = data[0:400:2], data[1:400:2]
-    for high, low, encoding in (odd, even, "utf-16-le"), (even, odd, "utf-16-be"):
-        if 2 * high.count(0) > len(high) and 10 * low.count(0) < len(low):
-            return encoding
-    return None
+    return text.translate(_WINDOWS_1252)
