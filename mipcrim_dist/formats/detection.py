@@ -6,6 +6,7 @@ import numpy as np
 
 from mipcrim_dist.formats.readers import grids
 from mipcrim_dist.formats.readers.coo import VARTYPE_COMMENT
+from mipcrim_dist.formats.readers.counted import C_COMMENT, without_opening_comments
 from mipcrim_dist.formats.readers.edge_list import named_header
 from mipcrim_dist.formats.readers.matrix_market import BANNER
 from mipcrim_dist.formats.readers.metis import is_metis
@@ -51,11 +52,13 @@ def detect_format(text: Text, suffix: str) -> str:
         return stated
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix]
+    first = _first_numbers(text)
+    if first is None and _has_header_below_comments(text, suffix):
+        return "gset"
     if grids.label_row(text):
         return "matrix"
     if grids.labelled_numbers_header(text):
         return "numbers"
-    first = next((row for row in text.sample[:10] if not row.is_words), None)
     if text.reading.kind == "partition":
         return "numbers"
     named = named_header(text)
@@ -73,6 +76,17 @@ def detect_format(text: Text, suffix: str) -> str:
     if first is None or (text.sample[-1].is_words and text.usual_width in (2, 3)):
         return "edges" if text.usual_width > 1 else "numbers"
     return _shape_of_numbers(text, first, suffix)
+
+
+def _first_numbers(text: Text) -> Row | None:
+    return next((row for row in text.sample[:10] if not row.is_words), None)
+
+
+def _has_header_below_comments(text: Text, suffix: str) -> bool:
+    if not re.search(C_COMMENT, text.content[: text.sample[-1].end]):
+        return False
+    first = _first_numbers(text := without_opening_comments(text))
+    return first is not None and _is_count_header(text, first, suffix, named=False)
 
 
 def _under_a_size(text: Text, first: Row) -> str | None:

@@ -8,6 +8,7 @@ import re
 
 import pytest
 
+from mipcrim_dist.errors import InputError
 from tests.formats.describe import edges_of, labelled_edges_of, notes_of
 
 EDGES = {(0, 1): 2, (0, 2): -1.5, (1, 3): 0.001, (2, 3): 4, (3, 4): 1}
@@ -120,6 +121,20 @@ def test_no_weight_column(read, text):
     problem = read(text)
     assert edges_of(problem) == {(0, 1): 1, (1, 2): 1, (2, 3): 1, (0, 3): 1}
     assert "every edge weighs 1" in notes_of(problem)
+
+
+@pytest.mark.parametrize("format", [None, "gset"])
+@pytest.mark.parametrize("count", [9, 12, 70, 5000])
+@pytest.mark.parametrize("comment", ["c", "c rudy", "c seed 7", "c made by rudy, at length; twice"])
+def test_any_number_of_comments_above_a_header(read, comment, count, format):
+    text = "My graph\n" + f"{comment}\n" * count + CLEAN["G0"]
+    assert edges_of(read(text, format=format)) == EDGES
+    with pytest.raises(InputError, match=f"header on line {count + 2} says 5 edges"):
+        read(text + "1 5 1\n", format=format)
+
+
+def test_the_edges_of_a_vertex_named_c_are_no_comments(read):
+    assert len(edges_of(read("".join(f"c {leaf} 1\n" for leaf in range(70)) + "1 2 1\n2 3 1\n"))) == 72
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Array
 
 C_COMMENT = r"\n[ \t]*[cC](?![a-zA-Z]).*"
+_ABOVE_NUMBERS = r"\A(?:\n(?![ \t]*+\d).*+)++(?=\n)"
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,13 @@ def _problem_line(text: Text, shape: str) -> Row:
     raise text.error(f"expected {shape} above the data, got {text.shown(row)}", row.start)
 
 
+def without_opening_comments(text: Text) -> Text:
+    """The text with no `c` comments above its first line of numbers. They could fill the whole sample."""
+    return text.rewritten(_ABOVE_NUMBERS, lambda lines: re.sub(C_COMMENT, "\n", lines[0]))
+
+
 def plain_entries(text: Text, *, needs_values: bool) -> Entries:
-    shape = "a header `vertices edges`"
+    shape, text = "a header `vertices edges`", without_opening_comments(text)
     row = text.first_numbers(shape)
     n, m = read_counts(text, row, slice(0, 2), shape)
     if row.cells[2:]:

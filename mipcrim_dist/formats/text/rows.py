@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
@@ -57,7 +57,7 @@ class Text:
             content = _COMMENT_AFTER_WEIGHT.sub("", _COMMENT_AFTER_NUMBERS.sub(r"\1", content))
         self.content = content
 
-    def rewritten(self, pattern: str, replacement: str) -> "Text":
+    def rewritten(self, pattern: str, replacement: str | Callable[[re.Match[str]], str]) -> "Text":
         """The same text with a format's own markers taken out."""
         other = Text("", self.reading)
         other.original, other.content = self.original, re.sub(pattern, replacement, self.content)
