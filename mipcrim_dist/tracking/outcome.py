@@ -26,13 +26,9 @@ class Verdict:
     hits: tuple[int, int] = (0, 0)  # how often each reached the sweep's best objective, at equal cost
     variants: bool = False  # the choice also went by runs on variants of the instance
     on_variants: tuple[int, int] = (0, 0)  # on how many of them the finalist was ahead, and out of how many
+    wins_only_on_variants: bool = False
     # If any rerun was infeasible, the objectives do not compare and are left out. This says it in words.
     feasible_reruns: str = ""
-
-    @property
-    def wins_only_on_variants(self) -> bool:
-        won, run = self.on_variants
-        return not self.default_kept and 2 * won > run and self.hits[0] <= self.hits[1]
 
 
 @dataclass(frozen=True)
@@ -59,6 +55,10 @@ def verdict_of(sweep: SweepReader) -> Verdict | None:
     # A resume that was stopped early can name another winner, of which the earlier verdict says nothing.
     if not note or (sweep.ended and sweep.ended.winner not in (None, note["winner"])):
         return None
+    won, run = int(note.get("variants_ahead", 0)), int(note.get("variants_run", 0))
+    hits = int(note.get("tuned_hits", 0)), int(note.get("default_hits", 0))
+    # Earlier releases did not note it, and only their counts tell.
+    only_on_variants = note.get("only_on_variants", 2 * won > run and hits[0] <= hits[1])
     verdict = Verdict(
         winner=note["winner"],
         default_kept=bool(note.get("default_kept")),
@@ -68,8 +68,9 @@ def verdict_of(sweep: SweepReader) -> Verdict | None:
         gain=_finite(note.get("gain")),
         error=_finite(note.get("error")),
         variants=bool(note.get("variants")),
-        on_variants=(int(note.get("variants_ahead", 0)), int(note.get("variants_run", 0))),
-        hits=(int(note.get("tuned_hits", 0)), int(note.get("default_hits", 0))),
+        on_variants=(won, run),
+        hits=hits,
+        wins_only_on_variants=bool(only_on_variants) and not note.get("default_kept"),
     )
     # The note does not name the finalist that lost to the default.
     reruns = {

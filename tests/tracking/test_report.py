@@ -64,6 +64,7 @@ VARIANTS = {"variants": True, "variants_ahead": 19, "variants_run": 23}
     [
         ({}, "Trial 3 beats the default strategy by 3 ± 1.1"),
         ({"winner": 0, "default_kept": True, "error": 2.5}, "clearly better. The best one gained 3 ± 2.5"),
+        (VARIANTS | {"tuned_hits": 9, "only_on_variants": True}, "default strategy on variants"),
         ({"variants": True}, "Runs on variants of the instance counted too"),
         (VARIANTS | {"tuned_hits": 9, "default_hits": 4}, "the default 4. It was ahead on 19 of 23 variants"),
         (
