@@ -19,8 +19,8 @@ from mipcrim_dist.tracking.mlflow.store import Store, as_metrics, as_texts, mill
 class DirectStore(Store):
     """Writes each finished run in one transaction, through MLflow's own table definitions.
 
-    MLflow's client takes a dozen queries and five commits for a run, which is most of a core at 16 trials a
-    second. All else goes through the client.
+    MLflow's client has no call for several runs, and takes three times as long over each, which is more
+    than a sweep of a small instance can spare: see docs/results.md. All else goes through the client.
     """
 
     def __init__(self, uri: str, experiment: str, artifacts: Path) -> None:
