@@ -46,7 +46,7 @@ def replay(out: str | os.PathLike[str], number: int, sources: Sequence[str] = ()
     replays = []
     for evaluation in trial.evaluations:
         info = instances[evaluation.instance]
-        problem = _reload(info, sources[evaluation.instance] if sources else info.source, reader)
+        problem = reload_instance(info, sources[evaluation.instance] if sources else info.source, reader)
         if (calibration := reader.recall(CALIBRATION)) is None:
             again = _batch_again(problem, evaluation)
         else:
@@ -96,7 +96,7 @@ def _search_again(
     return run_strategy([Testbed(problem, evaluation.device)], task)[1][0]
 
 
-def _reload(info: InstanceInfo, source: str, reader: SweepReader) -> Problem:
+def reload_instance(info: InstanceInfo, source: str, reader: SweepReader) -> Problem:
     if not source:
         raise InputError(f"{info.name} was a Python object: save it to a file, and pass that with --instance")
     if source == info.source and os.path.isabs(source) and not os.path.exists(source):

@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow.parquet as pq
 
+from mipcrim_dist import load
 from mipcrim_dist.cli.app import main
 from mipcrim_dist.tracking import SearchPoint, SweepFolder, SweepReader
 from mipcrim_dist.tracking.folder.tables import write_sweep_tables
@@ -98,3 +99,28 @@ def test_no_gain_is_counted_against_infeasible_reruns(tmp_path):
         folder.remember("verdict", verdict(tuned=[KEPT, KEPT], default=[BROKEN, KEPT], gain=-464.5))
         assert verdict_of(folder).gain is None
         assert headline(folder).endswith("were feasible: 1 of 2 for the default, 2 of 2 for trial 3.")
+
+
+def test_a_report_withdraws_a_false_claim_of_feasibility_while_the_instance_is_at_hand(tmp_path, capsys):
+    model, out = tmp_path / "model.lp", tmp_path / "sweep"
+    model.write_text("Maximize\n x + 2 y\nSubject To\n x + y <= 1.9999999999\nBinary\n x y\nEnd\n")
+    problem = load(model)
+    known = instance(kind="constrained", source=str(model), fingerprint=problem.fingerprint(), n=2)
+    with SweepFolder.open(out, info(instances=(known,))) as folder:
+        for number, values in enumerate([[1, 1], [0, 1]]):
+            solution = {"objective": problem.objective(values), "spins": problem.encode(values)}
+            found = evaluation(number, metrics={"feasible": 1.0, "infeasibility": 0.0}, **solution)
+            folder.record(trial(number, evaluations=(found,)))
+        for spins in problem.encode([1, 1]), None:
+            folder.record_search(SearchPoint(seconds=1, objective=3, energy=-3.0, spins=spins))
+
+    def column(table, name):
+        return pq.read_table(out / f"{table}.parquet")[name].to_pylist()
+
+    assert main(["report", str(out)]) == 0 and "wrongly recorded" in capsys.readouterr().err
+    assert (column("trials", "feasible"), column("search", "feasible")) == ([False, True], [False, False])
+    assert column("best_spins", "objective") == [2]
+    assert "infeasible: 3" in (out / "report.html").read_text(encoding="utf-8")
+    model.unlink()
+    assert main(["report", str(out), "--output", str(tmp_path / "r.html")]) == 0
+    assert not capsys.readouterr().err
