@@ -62,6 +62,7 @@ def emulated_gpu(
         name=f"CPU {mode}",
         major=9,
         minor=0,
+        total_memory=_FREE_BYTES,
         multi_processor_count=processors,
         shared_memory_per_block_optin=shared_bytes,
     )

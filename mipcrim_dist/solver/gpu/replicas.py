@@ -58,16 +58,17 @@ class DeviceReplicas:
         self._opening = [lines(Operation.START, initial is None)]
         width, gpu = backend.width, backend.gpu
         blocks = -(-count // width)
-        self._memory, self._jobs = backend.allocate(blocks), np.zeros(blocks, JOB)
+        # Memory that torch hands out for another stream may still be in use there.
+        with gpu.working():
+            self._memory, self._jobs = backend.allocate(blocks), np.zeros(blocks, JOB)
+            if initial is not None:
+                positions = np.pad(initial, ((0, blocks * width - count), (0, 0)))
+                self._memory.states[:, 0] = gpu.upload(backend.packed(positions))
         for name, array in self._memory._asdict().items():
             self._jobs[name] = array.data_ptr() + np.arange(blocks) * (array.nbytes // blocks)
         self._jobs["key"] = np.random.SeedSequence(seed).generate_state(blocks, np.uint64) >> 2
         self._jobs["count"] = np.minimum(count - width * np.arange(blocks), width)
         self._jobs["lanes"] = blocks * width
-        if initial is not None:
-            planes = backend.packed(np.pad(initial, ((0, blocks * width - count), (0, 0))))
-            with gpu.working():
-                self._memory.states[:, 0] = gpu.upload(planes)
 
     def run_legs(self, legs: Iterable[Leg]) -> Floats:
         """All these legs in one launch, with the energies after each."""

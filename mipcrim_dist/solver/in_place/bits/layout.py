@@ -136,7 +136,7 @@ def noise_ladder() -> Array:
     """
     scales = 2 ** (LOWEST_OCTAVE + np.arange(RUNGS) / RUNGS_PER_OCTAVE)
     pushes = np.ceil(np.outer(scales, noise_tables().sizes[: ENTRIES * LANES])).astype(np.int32)
-    noise = np.stack([(pushes + 1) // 2, pushes // 2], axis=1)
+    noise = np.stack([(pushes + 1) // 2, pushes // 2], axis=1).clip(0, 255).astype(np.uint8)
     planes = [np.minimum(noise, 2**count - 1) >> k & 1 for count in (4, 8) for k in range(count)]
     words = np.packbits(np.stack(planes, axis=2), axis=-1, bitorder="little").view(np.uint32)
     return np.ascontiguousarray(words.reshape(RUNGS, 2, 3, 4, ENTRIES).swapaxes(3, 4))
