@@ -32,7 +32,7 @@ _SETTLED_AFTER, _SETTLED_SHARE = 4, 1 / 6
 _ASKED_TUNING = 0.5  # the most for a number of trials that the user gave
 # Tuning no longer pays once this many trials, and half of all, have brought no new leader.
 _PATIENCE = 100
-_SLOW_MACHINE = 5
+_SLOW_MACHINE_FACTOR = 5
 
 
 class _Tried(NamedTuple):
@@ -106,7 +106,7 @@ class StrategyTrials(Trials):
         return feasible and self._at_best >= max(_SETTLED_AFTER, _SETTLED_SHARE * self._since_best)
 
     @property
-    def _total(self) -> int | None:
+    def _trial_budget(self) -> int | None:
         """A number that the user left open grows until each round of trials fills a GPU."""
         total = self._plan.trials
         return (
@@ -172,17 +172,17 @@ class StrategyTrials(Trials):
         finalists = self._sampler.challengers(self._plan.confirm, for_class, fill=asked)
         return [(DEFAULT, point_of(self._default)), *finalists] if finalists else []
 
-    def _tuned(self, clock: float) -> bool:
+    def _tuning_is_over(self, clock: float) -> bool:
         if self._plan.search_seconds is not None:
-            return super()._tuned(clock)
+            return super()._tuning_is_over(clock)
         count, asked = self.states.total(), self._plan.trials is not None
         stalled = not asked and count - self._leader_at >= max(_PATIENCE, count / 2)
         share = _ASKED_TUNING if asked else _SETTLED_TUNING if self._settled else _TUNING
         return stalled or clock >= self._limit * share
 
-    def _confirmed(self, clock: float) -> bool:
+    def _confirming_is_over(self, clock: float) -> bool:
         if self._plan.search_seconds is not None:
-            return super()._confirmed(clock)
+            return super()._confirming_is_over(clock)
         # A better answer from a confirming run shows that the search can gain after all.
         if self._context.folder.recall("variants") and self._settled:
             return clock >= self._limit * _SETTLED_BOTH
@@ -197,7 +197,7 @@ class StrategyTrials(Trials):
             task = replace(task, with_variants=folder.recall("variants"))
         elif not (task.rivals or self._sampler.is_centre(ticket.number)):
             task = replace(task, prune_above=self.tuner.prune_above())
-        expected = _SLOW_MACHINE * calibration.cost * len(goals)
+        expected = _SLOW_MACHINE_FACTOR * calibration.cost * len(goals)
         return replace(ticket, broken=inadmissible(task.strategy), extra={"goals": goals}), task, expected
 
     def _most_at_once(self, task: StrategyTask) -> int:
@@ -206,9 +206,9 @@ class StrategyTrials(Trials):
         in_time = max(int(seconds_left / (task.cost * len(task.scales))), 1)
         return 1 if task.rivals else min(super()._most_at_once(task), in_time)
 
-    def _count(self, trial: Trial) -> None:
+    def _take_in(self, trial: Trial) -> None:
         before = dict(self._bests)
-        super()._count(trial)
+        super()._take_in(trial)
         if self._bests != before:
             self._at_best = self._since_best = 0
         if trial.score is None:

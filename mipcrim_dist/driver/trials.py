@@ -66,7 +66,7 @@ class Trials(ABC):
             if trial.stage == "tuning":
                 restored = self.tuner.restore(trial.number, dict(trial.sample), outcome_of(trial))
                 self._log.add(restored, trial.started, trial.finished)
-            self._count(trial)
+            self._take_in(trial)
         context.earlier_seconds = self.seconds
 
     @abstractmethod
@@ -93,8 +93,8 @@ class Trials(ABC):
         def over() -> bool:
             # With no trial under way, the record decides, so that a resume comes to the same verdict.
             clock = self.seconds if started == self.states.total() else context.clock
-            all_given = self.tuner.next_number >= (self._total or math.inf)
-            return all_given or (bool(self.states) and self._tuned(clock)) or context.target_reached
+            all_given = self.tuner.next_number >= (self._trial_budget or math.inf)
+            return all_given or (bool(self.states) and self._tuning_is_over(clock)) or context.target_reached
 
         def next_job() -> Job | None:
             nonlocal started
@@ -104,7 +104,7 @@ class Trials(ABC):
             return self._job(ticket, trial_seed(self._config.seed, ticket.number))
 
         def tick() -> None:
-            if (total := self._total) is None:
+            if (total := self._trial_budget) is None:
                 context.show("tuning", min(context.clock, self._limit), self._limit, "s")
             else:
                 context.show("tuning", self.states.total(), total, "trials")
@@ -119,7 +119,7 @@ class Trials(ABC):
         queue = deque(run for run in wanted if (run[0], run[2]) not in self._confirmations)
 
         def over() -> bool:
-            return not queue or self._confirmed(context.clock) or context.target_reached
+            return not queue or self._confirming_is_over(context.clock) or context.target_reached
 
         def next_job() -> Job | None:
             if over():
@@ -153,16 +153,14 @@ class Trials(ABC):
             self._context.folder.remember("stages", stages)
 
     @property
-    def _total(self) -> int | None:
+    def _trial_budget(self) -> int | None:
         """The number of tuning trials, unless a time limit decides."""
         return self._plan.trials
 
-    def _tuned(self, clock: float) -> bool:
-        """Whether tuning has had its time."""
+    def _tuning_is_over(self, clock: float) -> bool:
         return clock >= self._limit - self._confirming_seconds()
 
-    def _confirmed(self, clock: float) -> bool:
-        """Whether confirming has had its time."""
+    def _confirming_is_over(self, clock: float) -> bool:
         return clock >= self._limit
 
     def _fresh_runs(self) -> dict[int, list[Trial]]:
@@ -192,7 +190,7 @@ class Trials(ABC):
 
     def _most_at_once(self, task: Any) -> int:
         """The sampler learns nothing from trials under way, so a set number of them comes in rounds."""
-        return max((self._total or sys.maxsize) // FEWEST_ROUNDS, _SMALLEST_ROUND)
+        return max((self._trial_budget or sys.maxsize) // FEWEST_ROUNDS, _SMALLEST_ROUND)
 
     def _finished(self, done: Done) -> None:
         trial = record_of(done, self._context.clock)
@@ -202,12 +200,12 @@ class Trials(ABC):
             written = len(self._log.lines)
             self._log.add(self.tuner.tell(trial.number, outcome_of(trial)), trial.started, trial.finished)
             self._context.folder.append_to_file(STUDY_FILE, b"".join(self._log.lines[written:]))
-        self._count(trial)
+        self._take_in(trial)
         self._failed_in_a_row = self._failed_in_a_row + 1 if trial.state == "failed" else 0
         if self._failed_in_a_row >= _MOST_FAILED_IN_A_ROW:
             raise MipcrimError(f"{self._failed_in_a_row} trials in a row failed; the last: {trial.error}")
 
-    def _count(self, trial: Trial) -> None:
+    def _take_in(self, trial: Trial) -> None:
         outcome, stage = outcome_of(trial), self.stages[trial.stage]
         stage.seconds += max(trial.extra["clock"] - self.seconds, 0.0)
         self.seconds = max(self.seconds, trial.extra["clock"])

@@ -8,14 +8,17 @@ from mipcrim_dist.tuning.trial import tier_of
 
 
 class Ranking:
-    """Iterates over the trials' numbers, best first. A failed trial has a point but no rank."""
+    """Its trials come best first. A failed one has a point but no rank."""
 
     def __init__(self) -> None:
         self.points: dict[int, Point] = {}
         self._ranked: list[tuple[float, int]] = []
 
-    def __iter__(self) -> Iterator[int]:
-        return (number for _, number in self._ranked)
+    def __len__(self) -> int:
+        return len(self._ranked)
+
+    def first(self, count: int) -> list[int]:
+        return [number for _, number in self._ranked[:count]]
 
     def add(self, number: int, point: Point, loss: float | None) -> None:
         self.points[number] = point

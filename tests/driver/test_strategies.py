@@ -148,7 +148,7 @@ def test_a_dynamics_has_three_finalists_at_most_unless_more_are_asked_for(tmp_pa
 def test_a_resume_with_no_time_for_its_new_finalists_keeps_the_verdict(tmp_path, monkeypatch):
     problem, settings = load("er:n=30,degree=8"), SETTINGS | {"confirm_seeds": 2}
     verdict = simulated_sweep(problem, tmp_path, 1, **settings | {"trials": 3})[0].recall("verdict")
-    monkeypatch.setattr(StrategyTrials, "_confirmed", lambda *_: True)
+    monkeypatch.setattr(StrategyTrials, "_confirming_is_over", lambda *_: True)
     sweep, trials = simulated_sweep(problem, tmp_path, 1, **settings)
     assert not trials._fresh_runs() and sweep.recall("verdict") == verdict
     assert (trials.winner().number, trials.winner().confirmed) == (verdict["winner"], True)

@@ -1,6 +1,7 @@
 """The tuner of strategies on made-up scores, so that what it should find is known."""
 
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -96,8 +97,9 @@ def test_the_centre_keeps_what_the_user_has_fixed_or_bounded(calibration):
 
 def test_a_choice_wins_by_its_rate_and_not_by_having_been_tried_more():
     common, rare = ({"length": 100, "selection": selection} for selection in (0.125, 0.0))
-    assert centre_of(AXES, [common, common, rare] * 10 + [common] * 90) == rare
-    assert centre_of(AXES, [rare] + [common] * 39 + [rare] * 30) == common
+    tries = Counter({("selection", 0.125): 110, ("selection", 0.0): 10})
+    assert centre_of(AXES, [common, common, rare] * 10, tries) == rare
+    assert centre_of(AXES, [rare] + [common] * 29, tries) == common
 
 
 def test_points_near_the_end_of_a_range_stay_inside_it_and_differ():

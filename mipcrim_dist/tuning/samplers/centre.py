@@ -7,11 +7,11 @@ import numpy as np
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.search.strategy import Strategy
-from mipcrim_dist.tuning.axes import Axis, Choice, Free, Grid, Point
+from mipcrim_dist.tuning.axes import Axis, Choice, Free, Grid, Point, Value
 from mipcrim_dist.tuning.ranking import Ranking
 from mipcrim_dist.tuning.samplers.regions import RegionSampler
 from mipcrim_dist.tuning.strategies.calibration import Calibration
-from mipcrim_dist.tuning.strategies.centre import LEADING_SHARE, centre_of, leader_count, near, nearest
+from mipcrim_dist.tuning.strategies.centre import centre_of, near, nearest
 from mipcrim_dist.tuning.strategies.space import AXES, StrategySpace, fewest_operators, point_of
 
 DEFAULT = 0  # the trial that is the untuned search
@@ -21,7 +21,8 @@ _PRESET_LENGTHS = (0.75, 1.0, 0.5)
 _TURNS = ("inner", "near", "near", "inner", "near", "near", "near", "centre", "longer", "shorter")
 # The centre is also tried at other lengths: instances of one class differ most in the length that suits them.
 _LENGTH_FACTORS = {"centre": 1, "longer": 2, "shorter": 1 / 2}
-_MOST_LEADERS = 8
+# The leaders are this share of the trials. A few steer the next trial, and more are averaged for a centre.
+_LEADING_SHARE, _MOST_LEADERS, _MOST_AVERAGED = 1 / 4, 8, 50
 
 
 class CentreSampler(RegionSampler):
@@ -49,6 +50,7 @@ class CentreSampler(RegionSampler):
         super().__init__(inner, seed, start)
         self._opening = len(start) + len(_PRESET_LENGTHS) * len(self._axes)
         self._rankings: defaultdict[Hashable, Ranking] = defaultdict(Ranking)  # for each region
+        self._tries: defaultdict[Hashable, Counter[tuple[str, Value]]] = defaultdict(Counter)  # of choices
         self._finders: dict[int, Collection[str]] = {}
 
     def propose(self, number: int, seed: int) -> Point:
@@ -68,7 +70,10 @@ class CentreSampler(RegionSampler):
 
     def observe(self, number: int, point: Point, loss: float | None) -> None:
         super().observe(number, point, loss)
-        self._rankings[self._region(number, point)[0]].add(number, point, loss)
+        region, axes = self._region(number, point)
+        self._rankings[region].add(number, point, loss)
+        if loss is not None:
+            self._tries[region].update((name, point[name]) for name in axes if isinstance(axes[name], Choice))
 
     def study_axes(self, point: Point) -> Mapping[str, Axis]:
         """A dynamics' own axes carry its name, as two may use one word for different things."""
@@ -92,7 +97,7 @@ class CentreSampler(RegionSampler):
         """
         leaders, chosen = self._leaders(), []
         for dynamics, places in Counter(self._leading_dynamics()).most_common():
-            if places >= LEADING_SHARE * len(leaders):
+            if places >= _LEADING_SHARE * len(leaders):
                 centre, numbers = self._centre(dynamics), list(self._rankings[dynamics].best_tier())
                 points = [self.ranking.points[number] for number in numbers]
                 for factor in _LENGTH_FACTORS.values() if for_class else (1,):
@@ -111,7 +116,7 @@ class CentreSampler(RegionSampler):
         return _TURNS[(number - self._opening) % len(_TURNS)] if number >= self._opening else "inner"
 
     def _leaders(self) -> list[tuple[int, Point]]:
-        return self.finalists(leader_count(len(self.ranking.points), _MOST_LEADERS))
+        return self.finalists(_leading(len(self.ranking.points), _MOST_LEADERS))
 
     def _leading_dynamics(self) -> list[str]:
         """That of each leading trial in the space."""
@@ -127,10 +132,11 @@ class CentreSampler(RegionSampler):
         return point
 
     def _centre(self, dynamics: str) -> Point:
-        axes, ranked = self._free(dynamics), list(self._rankings[dynamics])
-        centre = self._fixed(dynamics) | centre_of(axes, [self.ranking.points[number] for number in ranked])
+        axes, ranking = self._free(dynamics), self._rankings[dynamics]
+        leaders = [ranking.points[each] for each in ranking.first(_leading(len(ranking), _MOST_AVERAGED))]
+        centre = self._fixed(dynamics) | centre_of(axes, leaders, self._tries[dynamics])
         # An idle operator costs too little to show in the scores, but the record says who found the answers.
-        finders = {name for number in ranked[:_MOST_LEADERS] for name in self._finders.get(number, ())}
+        finders = {name for number in ranking.first(_MOST_LEADERS) for name in self._finders.get(number, ())}
         if finders and isinstance(choice := axes.get("operators"), Choice):
             centre["operators"] = fewest_operators(choice, finders) or centre["operators"]
         return centre
@@ -154,3 +160,7 @@ class CentreSampler(RegionSampler):
         if number < len(self.start) and not self._is_inside(number, point):
             return None, {}
         return dynamics, self._free(dynamics)
+
+
+def _leading(trials: int, most: int) -> int:
+    return min(max(int(trials * _LEADING_SHARE), 1), most)

@@ -5,32 +5,23 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mipcrim_dist.tuning.axes import Choice, Free, Point, inside, reflected, shares_of
+from mipcrim_dist.tuning.axes import Choice, Free, Point, Value, inside, reflected, shares_of
 
-LEADING_SHARE, _MOST_AVERAGED = 1 / 4, 50
 # A choice counts as having had this many more poor trials, so that one lucky trial does not settle it.
 _POOR_TRIALS_ASSUMED = 5
 # A step from the centre, as a share of each range, and the chance that it draws a choice afresh.
 _STEP, _REDRAW_CHANCE = 0.12, 0.3
 
 
-def leader_count(trials: int, most: int) -> int:
-    return min(max(int(trials * LEADING_SHARE), 1), most)
-
-
-def centre_of(axes: Mapping[str, Free], ranked: Sequence[Point]) -> Point:
-    """The leaders' weighted mean, and the choices that have most often led. `ranked` comes best first."""
-    leaders = ranked[: leader_count(len(ranked), _MOST_AVERAGED)]
+def centre_of(axes: Mapping[str, Free], leaders: Sequence[Point], tries: Counter[tuple[str, Value]]) -> Point:
+    """The leaders' mean, weighted by rank, and the choices that have led most often for their tries."""
     weights = np.log(len(leaders) + 1) - np.log(np.arange(1, len(leaders) + 1))
     centre: Point = {}
     for name, axis in axes.items():
         values = [axis.nearest(point[name]) for point in leaders]
         if isinstance(axis, Choice):
-            tried = Counter(point[name] for point in ranked)
-            rates = [
-                weights @ [each == value for each in values] / (tried[value] + _POOR_TRIALS_ASSUMED)
-                for value in values
-            ]
+            leads = [weights @ [each == value for each in values] for value in values]
+            rates = np.divide(leads, [tries[name, value] + _POOR_TRIALS_ASSUMED for value in values])
             centre[name] = values[int(np.argmax(rates))]
         else:
             centre[name] = axis.at(np.average([axis.share(value) for value in values], weights=weights))
