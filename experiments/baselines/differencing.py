@@ -3,8 +3,8 @@
 import time
 
 from experiments.baselines.answer import Reads, Request
+from mipcrim_dist.models.partition.attempts import karmarkar_karp
 from mipcrim_dist.problems.partition import Partition
-from mipcrim_dist.search.partition.attempts import karmarkar_karp
 
 
 def differences(request: Request) -> Reads:

@@ -14,8 +14,8 @@ INSTANCES = ["n=36", "n=100", "n=1000", "n=1000,bits=256", "n=100000", "n=100000
 
 
 def measure(options: str, seconds: float) -> list[str]:
+    from mipcrim_dist.models.partition.attempts import karmarkar_karp
     from mipcrim_dist.search import solve
-    from mipcrim_dist.search.partition.attempts import karmarkar_karp
     from mipcrim_dist.solver import Recipe, Solver
 
     problem = generate(f"partition:{options}")

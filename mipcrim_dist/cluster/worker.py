@@ -114,8 +114,8 @@ class Worker:
         searcher.run(seconds=task.seconds, later=task.later)
         spins, energies = searcher.elite(task.elite_size)
         self._known = {row.tobytes() for row in (*task.offered, *spins)}
-        answer = searcher.answer
-        assert answer.objective is not None
+        best = searcher.incumbent
+        assert best.solution is not None
         return SearchReport(
-            spins, energies, answer.objective, answer.proven, answer.found_by, answer.parts.to_dict()
+            spins, energies, best.solution.objective, best.proven, best.found_by, best.parts.to_dict()
         )

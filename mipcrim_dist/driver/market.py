@@ -3,7 +3,7 @@
 import numpy as np
 
 from mipcrim_dist.cluster.worker import SearchTask
-from mipcrim_dist.problems import Constrained, Problem
+from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Floats, Spins
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.search.elite import Elite, Member
@@ -22,9 +22,7 @@ class Market:
 
     def __init__(self, problem: Problem, instance: int = 0) -> None:
         self._n, self._instance = problem.spin_count, instance
-        self._elite = Elite(
-            self._n, mirrored=not isinstance(problem, Constrained) and not problem.ising.fields.any()
-        )
+        self._elite = Elite(self._n, problem.mirrored)
 
     def take(self, spins: Spins, energies: Floats) -> None:
         """Solutions, one to a row."""

@@ -8,14 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy import sparse
-
 from mipcrim_dist.driver.config import SweepConfig
 from mipcrim_dist.driver.spaces import BATCH_KEYS, checked_space, space_name_for
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats import as_problem, load, with_best_known
-from mipcrim_dist.problems import Constrained, Problem
+from mipcrim_dist.problems import Problem
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.solver import Parameters, Recipe
 from mipcrim_dist.solver.memory import SMALLEST_BATCH, require_fit
@@ -183,6 +180,4 @@ def _search_seconds(config: SweepConfig, problems: Sequence[Problem], of_strateg
 
 def _size(problem: Problem) -> float:
     """The cost of one step, in spins."""
-    couplings: Any = problem.products if isinstance(problem, Constrained) else problem.ising.couplings
-    entries = couplings.size if isinstance(couplings, np.ndarray) or sparse.issparse(couplings) else 0
-    return float(problem.n + entries / 20)
+    return problem.n + problem.stored_products / 20

@@ -62,4 +62,4 @@ def _searches(problem: Problem, reads: int, seed: int, threads: int, budget: Bud
 
 
 def _is_enumerated(result: Result) -> bool:
-    return bool(result.details["found_by"] == "enumeration")
+    return any(part.endswith("enumeration") for part in result.details["parts"])

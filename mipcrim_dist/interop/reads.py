@@ -10,17 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mipcrim_dist.interrupts import Interrupts
-from mipcrim_dist.problems import Ising
+from mipcrim_dist.models import prepare
+from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search import solve
 from mipcrim_dist.search.budget import Budget
-from mipcrim_dist.search.reduce.one_hot import hidden_model
-from mipcrim_dist.solver import Solver, in_place
-from mipcrim_dist.solver.descent import descend
+from mipcrim_dist.search.presets import allowed_dynamics
+from mipcrim_dist.search.settings import Settings
+from mipcrim_dist.solver import Solver
+from mipcrim_dist.solver.backend import Backend
+from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.kernels.threads import Team
-from mipcrim_dist.solver.moves import MoveRecipe
-from mipcrim_dist.solver.moves.cpu_backend import MoveBackend, warm_up
 from mipcrim_dist.solver.run import Run
 
 # Shorter runs are little more than descent, so a tight deadline gives fewer reads instead.
@@ -48,19 +49,21 @@ class Reads:
     """Each read's best state so far. `score` gives the energies on the user's own model."""
 
     def __init__(
-        self, ising: Ising, starts: Spins, score: Callable[[Spins], Floats], seed: int, threads: int
+        self, problem: Problem, starts: Spins, score: Callable[[Spins], Floats], seed: int, threads: int
     ) -> None:
-        self._ising, self._score, self._threads = ising, score, threads
+        self._problem, self._score, self._threads = problem, score, threads
         self._seeds = np.random.SeedSequence(seed)
-        self._recipe = in_place.DYNAMICS.presets(ising)[0]
-        hidden = hidden_model(ising)
-        began = clock.now()
-        if hidden:
-            warm_up()
-        compiled = clock.now() - began
-        self._moves = MoveBackend(hidden) if hidden else None
-        began = clock.now() - compiled
-        self._backend = Solver(ising).backend_for(self._recipe)
+        formulation = prepare(problem)
+        # Each read starts where it is told to, which presolve and a walk over independent sets would undo.
+        self._model = model = formulation.reduce(structures=["constrained"]).model
+        began, solver = clock.now(), Solver(model.view, structures=model.structures)
+        recipes = [
+            allowed_dynamics(form, Settings(), "cpu")[0].presets(view)[0]
+            for form, view in model.views.items()
+        ]
+        *self._on_structures, (self._backend, self._recipe) = [
+            (solver.backend_for(each), each) for each in recipes
+        ]
         width = self._backend.width
         self._blocks = [slice(first, first + width) for first in range(0, len(starts), width)]
         self._last = _Block(self._blocks[0], starts, 0, 0.0, 0.0, False)
@@ -125,21 +128,21 @@ class Reads:
 
     def _run(self, rows: slice, sweeps: int, seed: int, budget: Budget) -> _Block:
         began, starts = clock.now(), self.spins[rows].copy()
-        plan = self._recipe.parameters(self._ising.margin.gamma, sweeps)
+        plan = self._recipe.parameters(self._model.view.margin.gamma, sweeps)
         legs = max(min(sweeps // _SHORTEST_LEG, _LEGS), sweeps // _LONGEST_LEG, 1)
         run = Run(self._backend, plan, len(starts), seed, legs, starts)
         started = clock.now()
         run.advance(lambda _: not budget.seconds_left())
         sweeping = clock.now() - started
-        ends = descend(self._ising, run.state.best_spins())
-        if (better := self._ising.energies(starts) < ends.energies).any():
-            ends.spins[better] = descend(self._ising, starts[better]).spins
-        if self._moves:
+        ends = self._model.descend(run.state.best_spins())
+        if (better := self._model.view.energies(starts) < ends.energies).any():
+            ends.spins[better] = self._model.descend(starts[better]).spins
+        for backend, recipe in self._on_structures:
             # A read keeps the plain run's answer where a weak penalty makes that the better one.
             started = clock.now()
-            moved = descend(self._ising, _moved(self._moves, starts, sweeps, seed, budget))
+            moved = self._model.descend(_moved(backend, recipe, starts, sweeps, seed, budget))
             sweeping += clock.now() - started
-            better = moved.energies < self._ising.energies(ends.spins)
+            better = moved.energies < self._model.view.energies(ends.spins)
             ends.spins[better] = moved.spins[better]
         return _Block(rows, ends.spins, sweeps, clock.now() - began, sweeping, not run.finished)
 
@@ -157,7 +160,11 @@ class Reads:
             if not share and self.done[read]:
                 return
             result = solve(
-                self._ising, share or math.ulp(0), seed=seed, threads=self._threads, initial=self.spins[read]
+                self._problem.ising,
+                share or math.ulp(0),
+                seed=seed,
+                threads=self._threads,
+                initial=self.spins[read],
             )
             self.spins[read], self.energies[read] = result.solution, self._score(result.solution[None])[0]
             if result.details["stopped"] == "interrupt":
@@ -167,9 +174,12 @@ class Reads:
         return list(self._seeds.spawn(1)[0].generate_state(count).tolist())
 
 
-def _moved(backend: MoveBackend, starts: Spins, sweeps: int, seed: int, budget: Budget) -> Spins:
+def _moved(
+    backend: Backend, recipe: AnyRecipe, starts: Spins, sweeps: int, seed: int, budget: Budget
+) -> Spins:
     """Each start after a run of the moves that keep its hidden one-hot groups valid."""
-    plan, legs = MoveRecipe().parameters(1.0, sweeps), len(starts) * sweeps // backend.leg_steps + 1
+    plan = recipe.parameters(backend.view.margin.gamma, sweeps)
+    legs = len(starts) * sweeps // (backend.leg_steps or backend.call_steps) + 1
     run = Run(backend, plan, len(starts), seed, legs, starts)
     run.advance(lambda _: not budget.seconds_left())
     return run.state.best_spins()

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from mipcrim_dist.formats import as_problem
 from mipcrim_dist.interop.reads import Reads
-from mipcrim_dist.problems import Problem, Qubo
+from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Floats, Spins
 from mipcrim_dist.problems.couplings import in_best_form
 from mipcrim_dist.search import budget as clock
@@ -91,7 +91,7 @@ class MipcrimSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[name-def
         if problem.n and (sweeps or seconds < math.inf):
             # The reads have their own threads, and BLAS's would spin on the same cores.
             with threadpool_limits(limits=1, user_api="blas"):
-                reads = Reads(problem.ising, spins, score, seed, threads)
+                reads = Reads(problem, spins, score, seed, threads)
                 _read(reads, sweeps, began + seconds + reads.compile_seconds)
             spins, energies = reads.spins[reads.done], reads.energies[reads.done]
         else:
@@ -147,14 +147,16 @@ class MipcrimSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[name-def
 
 def _scorer(problem: Problem) -> Callable[[Spins], Floats]:
     """The model's own energies, by a matrix product. dimod's loop would take most of a dense model's time."""
-    if not isinstance(problem, Qubo):
+    if problem.states != (0, 1):
         return problem.ising.energies
-    terms = problem.values.astype(np.float64), (problem.rows, problem.columns)
-    matrix = in_best_form(sparse.csr_array(terms, shape=(problem.n, problem.n)))
+    offset, linear, rows, columns, values, _ = problem.terms
+    matrix = in_best_form(
+        sparse.csr_array((values.astype(np.float64), (rows, columns)), (problem.n, problem.n))
+    )
 
     def energies(spins: Spins) -> Floats:
         x = problem.decode(spins).T.astype(np.float64)
-        return np.asarray(problem.offset + ((matrix @ x) * x).sum(axis=0))
+        return np.asarray(float(offset[0]) + linear @ x + ((matrix @ x) * x).sum(axis=0))
 
     return energies
 

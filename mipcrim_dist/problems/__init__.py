@@ -9,6 +9,7 @@ from mipcrim_dist.problems.partition import Partition
 from mipcrim_dist.problems.problem import Ising, Problem
 from mipcrim_dist.problems.qubo import Qubo
 from mipcrim_dist.problems.result import Result
+from mipcrim_dist.problems.solution import Solution
 
 __all__ = [
     "Constrained",
@@ -22,4 +23,5 @@ __all__ = [
     "Qubo",
     "RankOne",
     "Result",
+    "Solution",
 ]

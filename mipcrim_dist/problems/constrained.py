@@ -22,10 +22,12 @@ from mipcrim_dist.problems.arrays import (
 )
 from mipcrim_dist.problems.binary_code import BinaryCode
 from mipcrim_dist.problems.constraints import Constraints
+from mipcrim_dist.problems.couplings import from_edges
 from mipcrim_dist.problems.given import as_bounds, as_matrix, one_each
 from mipcrim_dist.problems.implied_bounds import implied_bounds
 from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
 from mipcrim_dist.problems.problem import Ising, Problem
+from mipcrim_dist.problems.qubo import Qubo
 
 # Two such bounds are still a whole number of steps apart in float64.
 _LARGEST_BOUND = EXACT_IN_FLOAT64 // 2
@@ -49,6 +51,7 @@ class Constrained(Problem):
     kind = "constrained"
     objective_name = "objective"
     states = (0, 1)
+    has_constraints = True
 
     def __init__(
         self,
@@ -76,7 +79,6 @@ class Constrained(Problem):
         if shape != (n, n):
             raise InputError(f"the quadratic terms must be a {n} × {n} matrix, got shape {shape}")
         self.offset = as_number(offset, "the offset")
-        self.terms = Terms(as_array([offset], "the offset"), linear, self.rows, self.columns, given)
         self.constraints = Constraints(n, matrix, at_least, at_most, constraint_labels)
         is_spin = one_each(spin, n, 0, "spin")[0]
         self.lower = np.where(is_spin, -1, as_bounds(lower, n, -math.inf, "lower"))
@@ -87,6 +89,8 @@ class Constrained(Problem):
         self.most = self.least + self.stride * self.span
         self.sizes = np.maximum(-self.least, self.most)
         self._code = BinaryCode(self.span)
+        given_offset, binary = as_array([offset], "the offset"), not is_spin.any()
+        self.terms = Terms(given_offset, linear, self.rows, self.columns, given, binary)
 
     def _ranges(self, is_spin: Array) -> tuple[Array, Array]:
         if (empty := np.flatnonzero(self.lower > self.upper)).size:
@@ -99,6 +103,20 @@ class Constrained(Problem):
                 "upper bound, within ±2^52"
             )
         return least.astype(np.int64), (most - least).astype(np.int64) // self.stride
+
+    @property
+    def model_kinds(self) -> tuple[str, ...]:
+        """With no constraints, and variables that are all binary or all spins, it is an Ising model."""
+        two_valued = (self.span == 1) & (self.least == (0 if self.terms.binary else -1)) & (self.most == 1)
+        return ("ising", "rows") if two_valued.all() and not len(self.constraints) else ("rows",)
+
+    @property
+    def stored_products(self) -> int:
+        return int(self.products.nnz)
+
+    @property
+    def mirrored(self) -> bool:
+        return False
 
     def _named(self, variables: Array) -> str:
         return listed([self.labels[index] for index in variables.tolist()])
@@ -178,9 +196,19 @@ class Constrained(Problem):
         return solution
 
     def _reduce(self) -> Ising:
-        raise InputError(
-            "a problem with constraints has no Ising model, so only the moves dynamics can search it"
-        )
+        if "ising" not in self.model_kinds:
+            raise InputError(
+                "a problem with constraints has no Ising model, so only the moves dynamics can search it"
+            )
+        linear, values = self.linear.astype(np.float64), self.values.astype(np.float64)
+        if self.terms.binary:
+            rows, columns = (np.append(np.arange(self.n), ends) for ends in (self.rows, self.columns))
+            return Qubo(
+                self.n, rows, columns, np.append(linear, values), self.offset, maximize=self.maximize
+            ).ising
+        sign, offset = -1 if self.maximize else 1, self.offset + values[self.rows == self.columns].sum()
+        couplings = from_edges(self.n, self.rows, self.columns, -sign * values)
+        return Ising.reduced(couplings, -sign * linear, float(sign * offset))
 
     def _content(self) -> Sequence[Array]:
         rows = self.constraints

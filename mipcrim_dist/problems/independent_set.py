@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems.arrays import Array, Number, Spins, as_entries
-from mipcrim_dist.problems.problem import Ising, Problem
+from mipcrim_dist.problems.problem import Entries, Ising, Problem
 from mipcrim_dist.problems.qubo import Qubo
 
 # Any penalty above 1 makes the one-flip minima exactly the maximal independent sets.
@@ -44,6 +44,10 @@ class IndependentSet(Problem):
         solution[self.tails[self._conflicts(solution)]] = 0
         return solution
 
+    @property
+    def model_kinds(self) -> tuple[str, ...]:
+        return ("independent-set",)
+
     def with_sense(self, maximize: bool) -> Self:
         if not maximize:
             raise InputError("an independent set's size can only be maximised")
@@ -51,6 +55,10 @@ class IndependentSet(Problem):
 
     def _conflicts(self, solution: Spins) -> Array:
         return np.flatnonzero(solution[self.heads] & solution[self.tails])
+
+    @property
+    def entries(self) -> Entries:
+        return self._entries_from(len(self.heads))
 
     def _reduce(self) -> Ising:
         return penalised(self, PENALTY).ising

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mipcrim_dist.problems.arrays import Array, Number, Spins, as_entries, exact_sum
 from mipcrim_dist.problems.couplings import from_edges
 from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
-from mipcrim_dist.problems.problem import Ising, Problem
+from mipcrim_dist.problems.problem import Entries, Ising, Problem
 from mipcrim_dist.problems.rationals import reported
 
 
@@ -39,6 +39,10 @@ class MaxCut(Problem):
         self.heads, self.tails, self.weights = as_entries(
             n, heads, tails, weights, ("heads", "tails", "weights")
         )
+
+    @property
+    def entries(self) -> Entries:
+        return self._entries_from(len(self.heads))
 
     def _reduce(self) -> Ising:
         # No offset, as in the paper: the cut is half the total weight less the energy.

@@ -66,6 +66,10 @@ class Partition(Problem):
         heavy = self.integers * spins if imbalance > 0 else -self.integers * spins
         return np.flatnonzero((heavy > 0) & (heavy < abs(imbalance)))
 
+    @property
+    def model_kinds(self) -> tuple[str, ...]:
+        return ("partition",)
+
     def with_sense(self, maximize: bool) -> Self:
         if maximize:
             raise InputError("a partition's discrepancy can only be minimised")

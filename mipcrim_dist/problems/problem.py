@@ -5,12 +5,13 @@
 
 import copy
 import hashlib
+import math
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,12 +23,21 @@ from mipcrim_dist.problems.couplings import Couplings, RankOne
 from mipcrim_dist.problems.ising import IsingEnergy
 from mipcrim_dist.problems.polynomial import Polynomial, Terms, suits_exact_sums
 from mipcrim_dist.problems.rationals import Rationals
+from mipcrim_dist.problems.solution import Solution
 from mipcrim_dist.problems.spin_cost import SpinCost
 
 # In a sum of up to this many units, float64's rounding stays far below one unit.
 RESOLVED_BY_FLOATS = 2**44
 # The flips of a problem that takes more numbers than this to write down are judged in float64 alone.
 _MOST_NUMBERS_FOR_EXACT_FLIPS = 100_000
+
+
+class Entries(NamedTuple):
+    """How many couplings a search holds, and how many listed terms have yet to be turned into those."""
+
+    sparse: int = 0
+    dense: int = 0
+    listed: int = 0
 
 
 class Problem(ABC):
@@ -37,6 +47,7 @@ class Problem(ABC):
     objective_name: ClassVar[str]
     # The solution's value where the spin is −1, and where it is +1.
     states: ClassVar[tuple[int, int]] = (-1, 1)
+    has_constraints: ClassVar[bool] = False
 
     def __init__(self, n: int, labels: Sequence[Hashable] | None, maximize: bool) -> None:
         if not isinstance(n, Integral) or n < 0:
@@ -61,6 +72,34 @@ class Problem(ABC):
     @abstractmethod
     def _content(self) -> Sequence[Array]:
         """The arrays that define the problem, for its fingerprint."""
+
+    @property
+    def model_kinds(self) -> tuple[str, ...]:
+        """The kinds of model that can stand for it, the most fitting first. Its file has no say in this."""
+        return ("ising",)
+
+    @property
+    def entries(self) -> Entries:
+        """For estimates of memory, so it never builds the Ising model."""
+        return Entries()
+
+    def _entries_from(self, listed: int) -> Entries:
+        return Entries(2 * listed, 0, 0 if "ising" in vars(self) else listed)
+
+    @property
+    def stored_products(self) -> int:
+        """The products of two variables that one step of a search reads."""
+        return sum(self.ising.entries)
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether s and −s always have the same objective, and so count as one solution."""
+        return not (self.spin_cost.linear if self.needs_exact_flips else self.ising.fields).any()
+
+    @property
+    def ceiling(self) -> float:
+        """A search energy that only infeasible solutions lie above."""
+        return math.inf
 
     @cached_property
     def ising(self) -> "Ising":
@@ -100,6 +139,11 @@ class Problem(ABC):
     def objective(self, solution: ArrayLike) -> Number:
         """The value of a solution: exact for integer input, and a float otherwise."""
         return self._objective(self.checked(solution))
+
+    def solution_of(self, spins: ArrayLike) -> Solution:
+        """What these ±1 spins stand for, recounted on the original input."""
+        values = self.decode(spins)
+        return Solution(values, self.objective(values), self.infeasibility(values), self.maximize)
 
     def sync(self, solution: ArrayLike) -> float:
         """The share of variables that no single flip improves. 1 certifies a one-flip optimum."""
@@ -227,6 +271,10 @@ class Ising(IsingEnergy, Problem):
         else:
             rows, columns, values = self._big_entries or matrices.upper_entries(self.couplings)
         return Terms(np.array([self.offset]), -self._exact_fields, rows, columns, -values)
+
+    @property
+    def entries(self) -> Entries:
+        return Entries(getattr(self.couplings, "nnz", 0), self.n**2 * (self.form == "dense"))
 
     def _reduce(self) -> "Ising":
         if not self.maximize:

@@ -24,7 +24,7 @@ from mipcrim_dist.problems.arrays import (
 from mipcrim_dist.problems.couplings import from_edges
 from mipcrim_dist.problems.margin import margin_of
 from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
-from mipcrim_dist.problems.problem import Ising, Problem
+from mipcrim_dist.problems.problem import Entries, Ising, Problem
 
 _USAGE = (
     "write Qubo(Q, offset=...) for a NumPy or SciPy matrix or a mapping, or Qubo(n, rows, columns, values) "
@@ -69,6 +69,10 @@ class Qubo(Problem):
             size, rows, columns, values, ("rows", "columns", "values")
         )
         self.offset = as_number(offset, "the offset")
+
+    @property
+    def entries(self) -> Entries:
+        return self._entries_from(len(self.rows))
 
     def _reduce(self) -> Ising:
         sign = -1 if self.maximize else 1

@@ -34,6 +34,12 @@ class Budget:
     def seconds_left(self) -> float:
         return 0.0 if self.halted else max(self.deadline - self.reserve - now(), 0.0)
 
+    def seconds_in_all(self) -> float:
+        """Those that are left, with those that later calls will add."""
+        ended = self.halted or self.deadline == -math.inf
+        later = self.later if self.timed else 0.0
+        return 0.0 if ended else max(self.deadline + later - self.reserve - now(), 0.0)
+
     def interrupt(self) -> None:
         """End now, but keep what the work under way has found."""
         self.deadline = -math.inf

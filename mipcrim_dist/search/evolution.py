@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from mipcrim_dist.problems import Ising
+from mipcrim_dist.models import Model
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.elite import Elite, Member
 from mipcrim_dist.search.job import Job, Turn
@@ -25,6 +25,7 @@ from mipcrim_dist.solver.devices import DeviceFault
 from mipcrim_dist.solver.kernels.threads import Team
 from mipcrim_dist.solver.memory import batch_size
 from mipcrim_dist.solver.table import all_dynamics
+from mipcrim_dist.solver.view import View
 
 # A budget in steps sets how many jobs are under way, so that the threads cannot change a result.
 _STEPS_PER_JOB, _FEWEST_JOBS, _MOST_JOBS = 20_000, 2, 16
@@ -36,7 +37,7 @@ _JOBS_ON_A_GPU = 2
 class _Device:
     """Each device has a scheduler of its own, which learns its pace and the runs that pay there."""
 
-    solver: Solver
+    solver: Solver[View]
     scheduler: Scheduler
     most_replicas: int = sys.maxsize  # less once memory has run out
 
@@ -46,19 +47,16 @@ class Evolution:
 
     def __init__(
         self,
-        model: Ising,
+        model: Model[View],
         given: Strategy | None,
         settings: Settings,
         rng: np.random.Generator,
         threads: int,
         device: str,
         parts: Parts,
-        specialist: Backend | None = None,
-        solvers: Mapping[str, Solver] | None = None,
+        solvers: Mapping[str, Solver[View]] | None = None,
     ) -> None:
-        """A `specialist` is made for the model's structure, and leads.
-
-        A trial brings `solvers`, by device, with their back ends built. Its runs have as many replicas on a
+        """A trial brings `solvers`, by device, with their back ends built. Its runs have as many replicas on a
         GPU as on a core, so that trials compare across devices.
         """
         self.model, self._rng, self._parts, self._is_trial = model, rng, parts, solvers is not None
@@ -70,14 +68,12 @@ class Evolution:
             jobs["cpu"] = threads - 1
         self._threads, self._team = sum(jobs.values()), Team(sum(jobs.values()))
         solvers = solvers or {
-            each: Solver(model, settings.backend, each, 1 if own_kernel else threads) for each in jobs
+            each: Solver(model.view, settings.backend, each, 1 if own_kernel else threads, model.structures)
+            for each in jobs
         }
-        for solver in solvers.values():
-            solver.adopted = {specialist.name: specialist} if specialist else {}
         self.solver, self._cores = solvers[device], solvers.get("cpu") if self._may_swap else None
-        # A specialist runs on the CPU, so a GPU leaves it to the cores beside it.
-        special = {list(jobs)[-1]: specialist.name} if specialist else {}
-        fields = {each: strategies_for(model, given, settings, each, special.get(each)) for each in jobs}
+        # The dynamics for a structure run on the CPU, so a GPU leaves them to the cores beside it.
+        fields = {each: strategies_for(model, given, settings, each, each == list(jobs)[-1]) for each in jobs}
         wanted = {name for field in fields.values() for strategy in field for name in strategy.operators}
         built = {
             name: line.load()(model, settings, self._cores)
@@ -96,7 +92,7 @@ class Evolution:
             self._devices.append(_Device(solvers[each], scheduler))
         self._device_of: dict[Job, _Device] = {}  # for the jobs under way or paused
         self._paused: deque[Job] = deque()
-        self.elite = Elite(model.n, mirrored=isinstance(model, Ising) and not model.fields.any())
+        self.elite = Elite(model.n, model.mirrored)
         self.strategy = next(iter(fields[device]))  # the one that led to the best solution
         self._backend: Backend | None = None  # and what ran it
         self.steps = 0
@@ -108,7 +104,7 @@ class Evolution:
 
     def offer(self, member: Member) -> bool:
         """Take in a solution from outside, and say whether it is the new best."""
-        self._devices[-1].scheduler.welcome()
+        self._devices[-1].scheduler.retry_operators()
         return self.elite.add(member)
 
     def run(self, budget: Budget, goal: Callable[[], float], report: Callable[[Member], None]) -> None:
@@ -183,9 +179,9 @@ class Evolution:
         backend = device.solver.backend_for(recipe := order.strategy.recipe)
         wanted = (self._cores.backend_for(recipe) if self._is_trial and self._cores else backend).batch
         replicas = batch_size(
-            self.model, min(wanted, device.most_replicas), backend.device, backend.name, fetched=False
+            self.model.view, min(wanted, device.most_replicas), backend.device, backend.name, fetched=False
         )
-        job = Job(order, backend, replicas, int(self._rng.integers(2**63)), self._operators)
+        job = Job(self.model, order, backend, replicas, int(self._rng.integers(2**63)), self._operators)
         self._device_of[job] = device
         return job
 
@@ -210,7 +206,7 @@ class Evolution:
         if job.found and self.elite.renew(job.outgrown, job.found):
             self.strategy, self._backend = replace(job.order.strategy, length=job.order.length), job.backend
             if device is not self._devices[-1]:
-                self._devices[-1].scheduler.welcome()
+                self._devices[-1].scheduler.retry_operators()
             report(self.elite.members[0])
 
     def _heed(self, job: Job, device: _Device) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mipcrim_dist.models import Model
 from mipcrim_dist.problems.arrays import Spins
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Allowance, Budget, Cost
@@ -15,6 +16,7 @@ from mipcrim_dist.search.scheduler import Order, Stage
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.batches import halving
 from mipcrim_dist.solver.run import Run, search_run
+from mipcrim_dist.solver.view import View
 
 # Of the thousands of replicas on a GPU, as many come back as the operators get from a core.
 _FETCHED_FROM_A_GPU = 64
@@ -36,11 +38,12 @@ class Turn:
 class Job:
     """After each turn, `found` and `stages` hold what that turn yielded."""
 
+    model: Model[View]
     order: Order
     backend: Backend
     wanted: int  # replicas
     seed: int
-    operators: Mapping[str, Operator]
+    operators: Mapping[str, Operator[View]]
     replicas: int = 0  # as many as memory allowed
     steps: int = 0
     finished: bool = False
@@ -57,7 +60,7 @@ class Job:
 
     def take(self, turn: Turn) -> "Job":
         """Go on with the run, and with the operators if it ends."""
-        began, model, name = clock.now(), self.backend.ising, self.order.strategy.recipe.dynamics
+        began, model, name = clock.now(), self.model, self.order.strategy.recipe.dynamics
         run, self.replicas = halving(
             self.backend, self.replicas or self.wanted, lambda count: self._advanced(count, turn)
         )
@@ -71,7 +74,7 @@ class Job:
         self.finished, self._run = run.finished, None if run.finished else run
         if run.finished:
             self.corners, self.mean_energy = replicas, float(run.energies.mean())
-            self.collapsed = self.mean_energy > 0
+            self.collapsed = self.mean_energy > self.backend.random_energy
             self._operate(replicas[1:], turn)
         return self
 
@@ -84,7 +87,7 @@ class Job:
         return self
 
     def _advanced(self, replicas: int, turn: Turn) -> Run:
-        strategy, budget, offset = self.order.strategy, turn.budget, float(self.backend.ising.offset)
+        strategy, budget, offset = self.order.strategy, turn.budget, float(self.backend.view.offset)
         # A run that fails for lack of memory is not kept, so that a smaller one can start.
         run, self._run = self._run, None
         if run is None:
@@ -97,7 +100,7 @@ class Job:
         def pause(run: Run) -> bool:
             left = budget.seconds_left()
             if budget.timed:
-                run.hurry((left + budget.later) * (run.steps - done) / max(clock.now() - began, 1e-9))
+                run.shorten_to((left + budget.later) * (run.steps - done) / max(clock.now() - began, 1e-9))
             if (lowest := float(run.best.min()) + offset) <= turn.goal and lowest < self._checked:
                 self._checked = lowest
                 return True

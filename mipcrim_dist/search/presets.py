@@ -1,15 +1,16 @@
 """The strategies that a search starts with, each with the weight of its claim to be tried."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
-from mipcrim_dist.problems import Ising
+from mipcrim_dist.models import Model
 from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.dynamics import AnyRecipe, Dynamics
-from mipcrim_dist.solver.structure import structure_of
 from mipcrim_dist.solver.table import all_dynamics, entries_on
+from mipcrim_dist.solver.view import View
 
 # The paper's T, K, β₁ and constant schedule, with its σ = 10⁻³ at λ = 0.05. It gives no τ for graphs.
 PAPER = Strategy(Recipe(steps=10, beta1=0.09, step=1.0, noise=1e-3**0.5 / 0.05), 2000, 0.0, ())
@@ -17,23 +18,38 @@ PAPER = Strategy(Recipe(steps=10, beta1=0.09, step=1.0, noise=1e-3**0.5 / 0.05),
 _RIVAL_WEIGHT = 0.15
 
 
-def dynamics_for(model: Ising, settings: Settings, device: str) -> Dynamics:
-    """The first dynamics in the table that the device and the switches allow."""
-    entries = entries_on(settings.backend, device, model.form)
-    allowed = [entry for entry in entries if settings.in_place or entry.dynamics.name != "in-place"]
-    return (allowed or entries_on("auto", device, model.form)[-1:])[0].dynamics
+def forms_of(strategy: Strategy | None) -> tuple[str, ...]:
+    """The forms of view that a strategy can run on."""
+    return all_dynamics()[strategy.recipe.dynamics].forms if strategy else ()
+
+
+def device_for_forms(forms: Collection[str], device: str) -> str:
+    """The device if any back end runs such views there, and otherwise the CPU."""
+    return device if any(entries_on("auto", device, form) for form in forms) else "cpu"
+
+
+def allowed_dynamics(form: str, settings: Settings, device: str) -> list[Dynamics]:
+    """Those that the device and the switches allow, in the table's order. The first is the default."""
+    there = (entry.dynamics for entry in entries_on(settings.backend, device, form))
+    allowed = [dynamics for dynamics in there if not dynamics.switch or getattr(settings, dynamics.switch)]
+    return allowed or [entries_on("auto", device, form)[-1].dynamics]
 
 
 def strategies_for(
-    model: Ising, given: Strategy | None, settings: Settings, device: str, specialist: str | None = None
+    model: Model[View], given: Strategy | None, settings: Settings, device: str, structures: bool = True
 ) -> dict[Strategy, float]:
-    """The leader, which is the given strategy if there is one, and then its rivals."""
-    # Beside a specialist the usual dynamics stays as a rival: a weak penalty may let an invalid state win.
-    field = [*([all_dynamics()[specialist]] if specialist else []), dynamics_for(model, settings, device)]
+    """The leader, which is the given strategy if there is one, and then its rivals.
+
+    A dynamics for one of the model's `structures` comes first. The usual one stays as its rival, since a weak
+    penalty may let an invalid state win.
+    """
+    found = model.structures if structures else {}
+    field = [(allowed_dynamics(form, Settings(), "cpu")[0], view) for form, view in found.items()]
+    field.append((allowed_dynamics(model.form, settings, device)[0], model.view))
     if device != "cpu":
         there = (entry.dynamics for entry in entries_on(settings.backend, device, model.form))
-        field += [dynamics for dynamics in there if settings.adapt and model.form in dynamics.gpu_rival_on]
-    recipes = [(dynamics, dynamics.presets(model)) for dynamics in field]
+        field += [(each, model.view) for each in there if settings.adapt and model.form in each.gpu_rival_on]
+    recipes = [(dynamics, dynamics.presets(view)) for dynamics, view in field]
     leaders = [strategy for dynamics, own in recipes for strategy in _presets(model, dynamics, own[0])]
     if given is not None:
         leaders = [given.sized(model.n), *leaders] if settings.adapt else [given]
@@ -61,10 +77,10 @@ def _varied(strategy: Strategy, thawing: bool = False) -> Strategy:
     return replace(strategy, selection=0.0, operators=recombining(thawing))
 
 
-def _presets(model: Ising, dynamics: Dynamics, recipe: AnyRecipe) -> list[Strategy]:
+def _presets(model: Model[View], dynamics: Dynamics, recipe: AnyRecipe) -> list[Strategy]:
     """Selection drives a batch into one deep valley. Recombination wants it varied, and suits a lattice."""
     selected = _strategy(dynamics, recipe)
     if not dynamics.selects:
         return [selected]
     varied = _varied(selected, thawing=True)
-    return [varied, selected] if structure_of(model) == "lattice" else [selected, varied]
+    return [varied, selected] if model.is_lattice else [selected, varied]

@@ -122,7 +122,7 @@ class Scheduler:
                 due[name] = min(owed, max(most * run, least))
         return due
 
-    def welcome(self) -> None:
+    def retry_operators(self) -> None:
         """The elite has taken in solutions from outside, on which every operator is untried."""
         self._untried = set(self._passes)
 

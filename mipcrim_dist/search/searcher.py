@@ -2,30 +2,27 @@
 
 import math
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.problems import Constrained, Problem
+from mipcrim_dist.models import prepare
+from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Floats, Number, Spins
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget
-from mipcrim_dist.search.engine import Answer, Engine
+from mipcrim_dist.search.engine import Engine
+from mipcrim_dist.search.incumbent import Incumbent
+from mipcrim_dist.search.partition_engine import PartitionEngine
+from mipcrim_dist.search.presets import forms_of
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
-
-# The kinds of problem that have an engine of their own. The rest are searched as Ising models.
-_ENGINES = {
-    "partition": "partition.engine.PartitionEngine",
-    "constrained": "constrained_engine.ConstrainedEngine",
-}
-_ISING_ENGINE = "ising_engine.IsingEngine"
+from mipcrim_dist.solver.table import entries_on
 
 
 def takes_strategies(problem: Problem) -> bool:
     """Whether the search of this problem is the one that a sweep can tune."""
-    return problem.kind not in _ENGINES or isinstance(problem, Constrained)
+    return prepare(problem).own_search is None
 
 
 class Searcher:
@@ -43,14 +40,20 @@ class Searcher:
         on_best: Callable[[Number], bool | None] = lambda _: None,
     ) -> None:
         """`on_best` gets each new best objective, and returns True to stop."""
+        from mipcrim_dist.search.model_engine import ModelEngine  # It loads Numba.
+
         settings = settings or Settings()
         self._budget, self._on_best = Budget(), on_best
-        self.answer = Answer(problem, np.ones(problem.spin_count, dtype=np.int8), target, self._improved)
-        own = settings.engines or isinstance(problem, Constrained)
-        path = _ENGINES.get(problem.kind, _ISING_ENGINE) if own else _ISING_ENGINE
-        module, _, name = path.rpartition(".")
-        engine: type[Engine] = getattr(import_module(f"{__package__}.{module}"), name)
-        self._engine = engine(self.answer, strategy, settings, np.random.default_rng(seed), threads, device)
+        named = [] if settings.backend == "auto" else entries_on(settings.backend, device)
+        self.formulation = prepare(
+            problem, forms_of(strategy) or [form for entry in named for form in entry.forms]
+        )
+        self.incumbent = Incumbent(problem, target, self._improved)
+        engine = PartitionEngine if self.formulation.own_search and settings.engines else ModelEngine
+        rng = np.random.default_rng(seed)
+        self._engine: Engine = engine(
+            self.formulation, self.incumbent, strategy, settings, rng, threads, device
+        )
 
     def warm_up(self) -> None:
         """Prepare now the kernels that the search would otherwise stop its clock for."""
@@ -68,22 +71,22 @@ class Searcher:
     def spend(self, budget: Budget, offered: Spins | None = None) -> None:
         """Search on until the budget ends, the target is reached or the answer is proven optimal."""
         self._budget = budget
-        budget.halted |= self.answer.reaches_target
+        budget.halted |= self.incumbent.reaches_target
         if offered is not None:
             self.offer(offered)
         self._engine.spend(budget)
 
     def elite(self, count: int) -> tuple[Spins, Floats]:
         """The best solutions, best first, with their energies."""
-        spins = np.array([self.answer.spins, *self._engine.runners_up(count - 1)], dtype=np.int8)
-        return spins, self.answer.problem.search_energies(spins)
+        spins = np.array([self.incumbent.spins, *self._engine.runners_up(count - 1)], dtype=np.int8)
+        return spins, self.incumbent.problem.search_energies(spins)
 
     def details(self) -> dict[str, Any]:
         """How the search went, as plain values."""
-        answer = self.answer
-        verdict = {"found_by": answer.found_by, "optimal": answer.proven and answer.feasible}
-        return verdict | self._engine.details() | {"parts": answer.parts.to_dict()}
+        incumbent = self.incumbent
+        verdict = {"found_by": incumbent.found_by, "optimal": incumbent.optimal}
+        return verdict | self._engine.details() | {"parts": incumbent.parts.to_dict()}
 
     def _improved(self, objective: Number) -> None:
-        if self._on_best(objective) or self.answer.reaches_target:
+        if self._on_best(objective) or self.incumbent.reaches_target:
             self._budget.halted = True

@@ -129,7 +129,7 @@ def solve(
     began, stood = clock.now(), stopped_seconds()
     with stopped_clock():
         searcher = Searcher(problem, strategy, seed, threads, device, settings, target, on_best)
-        libraries, answer = ThreadpoolController(), searcher.answer
+        libraries, incumbent = ThreadpoolController(), searcher.incumbent
     # A search that may end early compiles only as it goes. Any other then keeps to the wall clock too.
     if target is None or (device, backend) != ("cpu", "auto"):
         searcher.warm_up()
@@ -146,14 +146,14 @@ def solve(
             searcher.spend(budget, starts)
     except KeyboardInterrupt:
         stopped = stopped or "interrupt"
-        if answer.objective is None:
+        if incumbent.solution is None:
             raise
     spent = "steps" if steps is not None and budget.seconds_left() else "time"
     # After Ctrl-C or a search that ran late, the list still gets a moment.
     deadline = max(budget.deadline + kept, clock.now() + min(kept / 2, _LAST_SECONDS_TO_RANK))
     listed = ranked(searcher, solutions, deadline) if solutions else {}
-    proof = "optimal" if answer.feasible else "infeasible"
-    stopped = "target" if answer.reaches_target else stopped or (proof if answer.proven else spent)
+    proof = "optimal" if incumbent.optimal else "infeasible"
+    stopped = "target" if incumbent.reaches_target else stopped or (proof if incumbent.proven else spent)
     details: dict[str, Any] = {
         "seed": seed,
         "stopped": stopped,
@@ -163,7 +163,7 @@ def solve(
     details |= searcher.details()
     if listed:
         details |= {**listed, "notes": [*details.get("notes", ()), *listed["notes"]]}
-    result = Result.of(problem, answer.spins, 0.0, **details)
+    result = Result.of(problem, incumbent.spins, 0.0, **details)
     return replace(result, seconds=clock.now() - began)
 
 

@@ -1,38 +1,40 @@
 """Compiles the kernels that a model needs, or loads them from the cache, before its search starts."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from mipcrim_dist.models import Model
+from mipcrim_dist.models.ising import IsingModel
+from mipcrim_dist.models.reduce.presolve import Presolved, presolve
 from mipcrim_dist.problems import Ising, Partition
 from mipcrim_dist.problems.couplings import from_edges
 from mipcrim_dist.search.budget import Allowance, Budget
 from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.operators.base import polished
-from mipcrim_dist.search.presets import dynamics_for
-from mipcrim_dist.search.reduce.presolve import Presolved, presolve
+from mipcrim_dist.search.presets import allowed_dynamics, forms_of
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
-from mipcrim_dist.solver import Solver
-from mipcrim_dist.solver.in_place import relay
 from mipcrim_dist.solver.run import search_run
-from mipcrim_dist.solver.table import all_dynamics
+from mipcrim_dist.solver.table import all_dynamics, entries_on
+from mipcrim_dist.solver.view import MATRICES, View
 
 _SPINS, _STEPS = 24, 16
 
 
-def warm_up(model: Ising, strategy: Strategy | None, settings: Settings, device: str) -> None:
-    """Run each kernel that a search of this model is likely to need, on small ones of its form."""
-    form = model.form
-    names = {dynamics_for(model, Settings(in_place=settings.in_place), "cpu").name}
-    names |= {strategy.recipe.dynamics} if strategy and form != "rank-one" else set()
-    for name in names:
-        _run_dynamics(name, form)
-    if form != "rank-one":
-        _run_operators(form, replace(settings, backend="auto"))
-    if "in-place" in names and model.n >= relay.RELAY_FROM:
-        relay.warm_up()
+def warm_up(model: Model[View], forms: Sequence[str], strategy: Strategy | None, settings: Settings) -> None:
+    """Run each kernel that a search of this model is likely to need, on small views of these forms."""
+    settings = replace(settings, backend="auto")
+    for form in forms:
+        field = allowed_dynamics(form, settings, "cpu")[:1]
+        field += [all_dynamics()[strategy.recipe.dynamics]] if strategy and form in forms_of(strategy) else []
+        for dynamics in field:
+            _run_dynamics(dynamics.name, form)
+            dynamics.warm_up(model.view)
+    if model.form in MATRICES:
+        _run_operators(model.form, settings)
 
 
 @cache
@@ -52,19 +54,21 @@ def _samples(form: str) -> list[Ising]:
 
 @cache
 def _run_dynamics(name: str, form: str) -> None:
-    for model in _samples(form):
-        recipe = all_dynamics()[name].presets(model)[0]
-        backend = Solver(model).backend_for(recipe)
-        run = search_run(backend, recipe, _STEPS, backend.width, 0, selection=1 / 8)
+    dynamics = all_dynamics()[name]
+    entry = next(entry for entry in entries_on("auto", "cpu", form) if entry.dynamics is dynamics)
+    views: Sequence[View] = [dynamics.sample()] if dynamics.sample else _samples(form)
+    for view in views:
+        backend = entry.build(view)
+        run = search_run(backend, dynamics.presets(view)[0], _STEPS, backend.width, 0, selection=1 / 8)
         run.advance(lambda _: False)
-        polished(model, run.state.best_spins()[0])
+        backend.descend(run.state.best_spins()[:1])
 
 
 @cache
 def _run_operators(form: str, settings: Settings) -> None:
-    rng, model = np.random.default_rng(0), _samples(form)[0]
+    rng, model = np.random.default_rng(0), IsingModel(_samples(form)[0])
     states = rng.choice(np.array([-1, 1], np.int8), (2, _SPINS))
-    presolved = presolve(model) if settings.presolve else Presolved.unchanged(model)
+    presolved = presolve(model.view) if settings.presolve else Presolved.unchanged(model.view)
     presolved.expand(presolved.restrict(states[0]))
     for line in OPERATORS.values():
         if getattr(settings, line.switch) and (operator := line.load()(model, settings)).applies:

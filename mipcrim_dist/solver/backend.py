@@ -3,13 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.dynamics import AnyRecipe
+from mipcrim_dist.solver.view import View
+
+if TYPE_CHECKING:
+    from mipcrim_dist.solver.descent import Descent
 
 ADAM_EPSILON = 1e-8
 # So many updates of a spin take a core some milliseconds. Scoring costs about two steps, hence the least.
@@ -49,11 +53,7 @@ class Replicas(Protocol):
 
 
 class Backend(ABC):
-    """Runs one dynamics on one problem, which it keeps on its device.
-
-    Back ends work in u = x/λ with J and h divided by `scale`, so float32 suits problems of any size, and
-    Adam's ε is in those units. A field is the coupling to an extra spin that stays at +λ.
-    """
+    """Runs one dynamics on one view of a model, which it keeps on its device."""
 
     name: ClassVar[str]
     # The replicas in a block, which cost no more than one does.
@@ -61,10 +61,11 @@ class Backend(ABC):
     # The steps in a leg of a search, for a back end whose cost does not follow from the number of spins.
     leg_steps: int | None = None
 
-    def __init__(self, ising: Ising, device: str = "cpu", threads: int = 1) -> None:
-        self.ising, self.device, self.threads = ising, device, threads
-        # A power of two divides without rounding.
-        self.scale = float(2.0 ** np.round(np.log2(ising.typical_field)))
+    # The mean energy of random spins, without the offset. A run that ends above it has collapsed.
+    random_energy: ClassVar[float] = 0.0
+
+    def __init__(self, view: View, device: str = "cpu", threads: int = 1) -> None:
+        self.view, self.device, self.threads = view, device, threads
 
     @property
     def batch(self) -> int:
@@ -74,7 +75,7 @@ class Backend(ABC):
     @property
     def call_steps(self) -> int:
         """The steps that take some milliseconds, after which a search looks at its limits."""
-        return max(_UPDATES_PER_CALL // max(self.ising.n, 1), _LEAST_STEPS_PER_CALL)
+        return max(_UPDATES_PER_CALL // max(self.view.n, 1), _LEAST_STEPS_PER_CALL)
 
     def fit(self, recipe: AnyRecipe) -> None:  # noqa: B027
         """Choose what only the device at hand can choose, by timing runs of this recipe."""
@@ -85,6 +86,10 @@ class Backend(ABC):
 
         Epoch 0 starts there as it is. Every later epoch starts at the last corner plus noise.
         """
+
+    @abstractmethod
+    def descend(self, corners: Spins) -> "Descent":
+        """Each row, taken down until no single change improves it."""
 
     def run_legs(self, state: Replicas, legs: Iterator[Leg], energies: Floats) -> list[Floats]:
         """Run the first of `legs`, or more if that costs less, and give the energies after each."""
@@ -103,3 +108,22 @@ class Backend(ABC):
     def twins(self) -> Sequence["Backend"]:
         """Back ends that order this one's work in different ways. Only a race makes their results differ."""
         return []
+
+
+class IsingBackend(Backend):
+    """A back end for Ising couplings.
+
+    It works in u = x/λ with J and h divided by `scale`, so float32 suits problems of any size, and
+    Adam's ε is in those units. A field is the coupling to an extra spin that stays at +λ.
+    """
+
+    def __init__(self, ising: Ising, device: str = "cpu", threads: int = 1) -> None:
+        super().__init__(ising, device, threads)
+        self.ising = ising
+        # A power of two divides without rounding.
+        self.scale = float(2.0 ** np.round(np.log2(ising.typical_field)))
+
+    def descend(self, corners: Spins) -> "Descent":
+        from mipcrim_dist.solver.descent import descend  # It loads Numba.
+
+        return descend(self.ising, corners, self.threads)

@@ -64,10 +64,8 @@ def run_batch(
     monitor: Monitor | None = None,
 ) -> Batch:
     """Run all epochs, then one-flip descent. The rows of `initial` repeat to fill the batch."""
-    from mipcrim_dist.solver.descent import descend
-
     replicas, seed = require_count("replicas", replicas), require_count("seed", seed, least=0)
-    began, offset = time.perf_counter(), float(backend.ising.offset)
+    began, offset = time.perf_counter(), float(backend.view.offset)
     trace: list[Checkpoint] = []
 
     def record(run: Run) -> bool | None:
@@ -79,7 +77,7 @@ def run_batch(
     run.advance(record, ahead=monitor is None)
     corners = run.state.best_spins()
     solved = time.perf_counter()
-    descent = descend(backend.ising, corners, backend.threads)
+    descent = backend.descend(corners)
     return Batch(
         spins=descent.spins,
         energies=descent.energies,
@@ -87,7 +85,7 @@ def run_batch(
         energies_before=descent.energies_before,
         sync_before=descent.sync_before,
         trace=trace,
-        collapsed=run.finished and bool(run.energies.mean() > 0),
+        collapsed=run.finished and bool(run.energies.mean() > backend.random_energy),
         stopped=not run.finished,
         solve_seconds=solved - began,
         descent_seconds=time.perf_counter() - solved,

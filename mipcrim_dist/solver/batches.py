@@ -31,7 +31,7 @@ def halving(backend: Backend, count: int, run: Callable[[int], Outcome]) -> tupl
                 raise
             if count == 1:
                 raise TooLargeError(
-                    f"{backend.device} ran out of memory with one replica of {backend.ising.n:,} variables"
+                    f"{backend.device} ran out of memory with one replica of {backend.view.n:,} variables"
                 ) from None
         # Only here has the traceback let go of the failed batch's arrays.
         release_cache(backend.device)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NotRequired, Protocol, TypedDict
 
-from mipcrim_dist.problems import Ising
+from mipcrim_dist.solver.view import MATRICES, View
 
 
 class OfDynamics(Protocol):
@@ -33,15 +33,36 @@ class AnyRecipe(OfDynamics, Protocol):
         """The plan for about `work` steps on a problem with margin `gamma`."""
 
 
+class Interval(TypedDict):
+    """A number's range, as a config's `parameters` would give it."""
+
+    low: float
+    high: float
+    log: NotRequired[bool]
+
+
+class Choices(TypedDict):
+    choices: Sequence[str | float]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Dynamics:
     """A module or package of `solver` declares one as `DYNAMICS`, and the table lists its back ends."""
 
     name: str  # also the `found_by` of its answers
     recipe: Callable[..., AnyRecipe]  # takes the parameters by name
-    ranges: Mapping[str, Any]  # what a sweep may sample, written as in a config's `parameters`
-    # Where a search on this problem starts: the preset, and then variants for problems that it does not suit.
-    presets: Callable[[Ising], Sequence[AnyRecipe]]
+    ranges: Mapping[str, Interval | Choices]  # what a sweep may sample
+    # Where a search starts on a view of one of its forms: the preset, and then variants for other problems.
+    presets: Callable[[Any], Sequence[AnyRecipe]]
+    forms: tuple[str, ...] = MATRICES  # of the views that it applies to
+    needs: str = ""  # the same in words, if those are not Ising couplings
+    # For such a form: a view with few enough spins to enumerate, to check and to warm up on.
+    sample: Callable[[], View] | None = None
+    # Compiles what only a view as large as this one needs.
+    warm_up: Callable[[Any], None] = lambda _: None
+    switch: str = ""  # the field of a search's settings that keeps it from being the default
+    # A recipe that starts at a share of this one's noise, so that a run keeps much of its initial state.
+    milder: Callable[[Any, float], AnyRecipe] | None = None
     selects: bool = True  # whether its presets use selection, which needs many replicas
     first_length: int | None = None  # its presets' shortest run, if the scheduler's is too short for it
     # The forms of couplings on which it competes on a GPU, even if another dynamics leads.

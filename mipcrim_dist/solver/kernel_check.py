@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 from functools import cache
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import sparse
 
-from mipcrim_dist.problems import Constrained, IndependentSet, Ising, RankOne
+from mipcrim_dist.problems import Ising, RankOne
 from mipcrim_dist.problems.arrays import Floats
-from mipcrim_dist.solver.backend import Backend, Replicas
+from mipcrim_dist.solver.backend import Backend, IsingBackend, Replicas
 from mipcrim_dist.solver.clock import stopped_clock
 from mipcrim_dist.solver.devices import DeviceFault, cause_of, watched
 from mipcrim_dist.solver.dynamics import Plan
@@ -17,6 +18,7 @@ from mipcrim_dist.solver.kernels.precision import tolerates_rounding
 from mipcrim_dist.solver.parameters import Parameters
 from mipcrim_dist.solver.run import Run
 from mipcrim_dist.solver.table import TABLE, Entry
+from mipcrim_dist.solver.view import View
 
 
 class Case(NamedTuple):
@@ -40,7 +42,7 @@ CASES = {
 _SPINS, _REPLICAS = 45, 29
 # A race needs many tiles to show, and a device that is busy.
 _RACING_SPINS, _RACING_GAP = 700, 7
-_RING, _RING_STEPS = 13, 256
+_SAMPLE_STEPS = 256
 _NOISE = 0.25
 _STEPS = 8
 _STANDARD_ERRORS = 5
@@ -86,10 +88,10 @@ def kernel_fault(entry: Entry, device: str, case: str) -> str | None:
     try:
         with watched(device):
             if case not in CASES:
-                return _misses_a_plain_optimum(entry)
+                return _misses_the_optimum(entry, device)
             if entry.refusal(ising := sample_problem(*CASES[case]), device):
                 return None
-            backend = entry.build(ising, device)
+            backend = cast(IsingBackend, entry.build(ising, device))
             fault = _against_torch(backend, entry) or _against_the_cpu(backend, entry)
             # Triton's interpreter runs one program after another, so it has no races to find.
             if fault or device == "cpu":
@@ -105,7 +107,7 @@ def find_race(backend: Backend, entry: Entry) -> str | None:
     """A full batch must end in the same place however its work is ordered."""
     ends = []
     for twin in backend.twins():
-        run = Run(twin, _plan(entry, backend.ising), 2 * backend.batch, 0, legs=4, selection=0.25)
+        run = Run(twin, _plan(entry, backend.view), 2 * backend.batch, 0, legs=4, selection=0.25)
         run.advance(lambda _: False, ahead=True)
         # One replica in a few shows any block's fault, and takes far less time to fetch and compare.
         sampled = np.arange(0, len(run.best), _RACING_GAP)
@@ -116,26 +118,23 @@ def find_race(backend: Backend, entry: Entry) -> str | None:
     return None
 
 
-def _misses_a_plain_optimum(entry: Entry) -> str | None:
-    """For a dynamics with a structure of its own: at most 6 of the 13 vertices of a ring are independent."""
-    heads, tails = np.arange(_RING), np.roll(np.arange(_RING), 1)
-    rows = np.eye(_RING)[heads] + np.eye(_RING)[tails]
-    model: Any = IndependentSet(_RING, heads, tails).ising
-    if "constrained" in entry.forms:
-        from mipcrim_dist.solver.moves.model import MoveModel
-
-        model = MoveModel.of(Constrained(-np.ones(_RING), rows, at_most=np.ones(_RING)))
-    plan = entry.dynamics.presets(model)[0].parameters(1.0, _RING_STEPS)
-    state = entry.build(model).start(plan, 1, 0, None)
+def _misses_the_optimum(entry: Entry, device: str) -> str | None:
+    """For a dynamics with a form of its own, on the sample that it declares."""
+    if entry.dynamics.sample is None:
+        return "its dynamics declares no sample problem"
+    view = entry.dynamics.sample()
+    plan = _plan(entry, view, _SAMPLE_STEPS)
+    state = entry.build(view, device).start(plan, 1, 0, None)
     state.advance(0, plan.epochs)
-    chosen = state.best_spins()[0] > 0
-    if (rows @ chosen).max() > 1 or chosen.sum() != _RING // 2:
-        return f"it misses the largest independent set of a ring of {_RING}"
-    return None
+    every_state = np.array(list(product((-1, 1), repeat=view.n)), np.int8)
+    found, lowest = view.energies(state.best_spins())[0], view.energies(every_state).min()
+    return (
+        None if np.isclose(found, lowest) else f"it ends at {found:g} on a sample whose optimum is {lowest:g}"
+    )
 
 
-def _plan(entry: Entry, ising: Ising) -> Plan:
-    return entry.dynamics.presets(ising)[0].parameters(ising.margin.gamma, _STEPS)
+def _plan(entry: Entry, view: View, steps: int = _STEPS) -> Plan:
+    return entry.dynamics.presets(view)[0].parameters(view.margin.gamma, steps)
 
 
 def _on_the_cpu(entry: Entry, form: str) -> list[Entry]:
@@ -146,7 +145,7 @@ def _on_the_cpu(entry: Entry, form: str) -> list[Entry]:
     ]
 
 
-def _against_torch(backend: Backend, entry: Entry) -> str | None:
+def _against_torch(backend: IsingBackend, entry: Entry) -> str | None:
     """The steps without noise, where the dynamics has them in plain torch."""
     ising = backend.ising
     if not (plain := [each for each in _on_the_cpu(entry, ising.form) if each.name == "torch"]):
@@ -180,7 +179,7 @@ def _noise(state: Replicas) -> str | None:
     return None
 
 
-def _against_the_cpu(backend: Backend, entry: Entry) -> str | None:
+def _against_the_cpu(backend: IsingBackend, entry: Entry) -> str | None:
     """What every dynamics must do: score its corners truly, and behave as it does on the CPU."""
     ising, plan, samples = backend.ising, _plan(entry, backend.ising), []
     for each in (backend, _on_the_cpu(entry, ising.form)[0].build(ising)):

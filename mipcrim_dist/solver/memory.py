@@ -3,9 +3,10 @@
 import sys
 from typing import NamedTuple
 
-from mipcrim_dist.problems import IndependentSet, Ising, MaxCut, Problem, Qubo
+from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.memory import require_memory
 from mipcrim_dist.solver.devices import free_bytes, require_device
+from mipcrim_dist.solver.view import View
 
 # The CPU kernels hold replicas in blocks of this many.
 SMALLEST_BATCH = 16
@@ -29,18 +30,11 @@ class Footprint(NamedTuple):
     replica: int
 
 
-def footprints(problem: Problem, device: str = "cpu", backend: str = "fused") -> list[Footprint]:
+def footprints(problem: Problem | View, device: str = "cpu", backend: str = "fused") -> list[Footprint]:
     """What a run adds on the host, and on the GPU if there is one. It never builds the Ising model."""
-    n, sparse_entries, dense_entries, reduction = problem.n, 0, 0, 0
-    if isinstance(problem, Ising):
-        sparse_entries = getattr(problem.couplings, "nnz", 0)
-        dense_entries = n * n if problem.form == "dense" else 0
-    elif isinstance(problem, MaxCut | IndependentSet | Qubo):
-        edges = len(problem.rows if isinstance(problem, Qubo) else problem.heads)
-        sparse_entries = 2 * edges
-        reduction = 0 if "ising" in vars(problem) else _PER_LISTED_EDGE * edges
+    n, (sparse_entries, dense_entries, listed) = problem.n, problem.entries
     model = _PER_SPARSE_ENTRY * sparse_entries + _PER_DENSE_ENTRY * dense_entries
-    model = _PER_SPIN * n + max(model, reduction)
+    model = _PER_SPIN * n + max(model, _PER_LISTED_EDGE * listed)
     descent = 0 if sparse_entries else _PER_SPIN_REPLICA_IN_DENSE_DESCENT
     on_host = _PER_SPIN_REPLICA["torch" if backend == "torch" and device == "cpu" else "fused"]
     host = Footprint("cpu", model, n * (on_host + descent))
@@ -53,7 +47,7 @@ def footprints(problem: Problem, device: str = "cpu", backend: str = "fused") ->
     ]
 
 
-def require_fit(problem: Problem, device: str = "cpu", replicas: int = SMALLEST_BATCH) -> None:
+def require_fit(problem: Problem | View, device: str = "cpu", replicas: int = SMALLEST_BATCH) -> None:
     """Refuse at once, with the estimate, a problem that leaves no room for `replicas`."""
     require_device(device)
     for part in footprints(problem, device):
@@ -62,13 +56,13 @@ def require_fit(problem: Problem, device: str = "cpu", replicas: int = SMALLEST_
             require_memory(needed, f"solving {problem.n:,} variables", free_bytes(part.device), place)
 
 
-def batch_size(ising: Ising, replicas: int, device: str, backend: str, fetched: bool = True) -> int:
+def batch_size(view: View, replicas: int, device: str, backend: str, fetched: bool = True) -> int:
     """How many of the replicas fit at a time beside couplings that are already on the device.
 
     Unless they are all `fetched`, a GPU's replicas take no room on the host.
     """
     fitting = sys.maxsize
-    for part in footprints(ising, device, backend)[0 if fetched else -1 :]:
+    for part in footprints(view, device, backend)[0 if fetched else -1 :]:
         if replicas * part.replica > _ALWAYS_FITS:
             fitting = min(fitting, int(_USABLE_SHARE * free_bytes(part.device)) // part.replica)
     if replicas <= fitting:

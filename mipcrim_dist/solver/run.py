@@ -37,7 +37,7 @@ class Run:
         stride: int = 1,
     ) -> None:
         self.plan, self.legs = plan, min(legs, plan.epochs)
-        self.state = backend.start(plan, replicas, seed, _spread(initial, replicas, backend.ising.n))
+        self.state = backend.start(plan, replicas, seed, _spread(initial, replicas, backend.view.n))
         self._backend, self._selection, self._stride = backend, selection, stride
         self._leg_steps = plan.epochs * plan.steps / self.legs
         self._ahead: deque[Floats] = deque()  # the energies after legs that the back end has already run
@@ -84,7 +84,7 @@ class Run:
         turns = np.argsort(np.arange(len(ranking)) % width * len(ranking) + by_block)
         return self._backend.best_spins_of(self.state, ranking[np.sort(by_block[turns[:count]])])
 
-    def hurry(self, steps: float) -> None:
+    def shorten_to(self, steps: float) -> None:
         """Skip legs if only so many more steps are affordable, so that the schedule still reaches its end."""
         affordable = max(steps / self._leg_steps, 1)
         if not self._ahead and (left := self.legs - self.leg) > affordable:
@@ -107,12 +107,12 @@ def search_run(
     initial: Spins | None = None,
 ) -> Run:
     """A run of about `steps` steps, in legs that suit a search."""
-    ising, longest = backend.ising, backend.call_steps
+    view, longest = backend.view, backend.call_steps
     legs = max(min(steps // _SHORTEST_LEG, _SELECTIONS), steps // longest, 1)
     legs = math.ceil(steps / backend.leg_steps) if backend.leg_steps else legs
     # On a core, a dense leg is long enough to be worth a call of its own.
-    joins_legs = ising.form == "sparse" or backend.device != "cpu"
-    plan, stride = recipe.parameters(ising.margin.gamma, steps), max(joins_legs * longest * legs // steps, 1)
+    joins_legs = view.form == "sparse" or backend.device != "cpu"
+    plan, stride = recipe.parameters(view.margin.gamma, steps), max(joins_legs * longest * legs // steps, 1)
     return Run(backend, plan, replicas, seed, legs, initial, selection, stride)
 
 

@@ -3,7 +3,9 @@
 import logging
 import sys
 import threading
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Generic, TypeVar, cast
 
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.problems import Ising
@@ -16,7 +18,8 @@ from mipcrim_dist.solver.dynamics import OfDynamics, Plan
 from mipcrim_dist.solver.kernel_check import case_of, kernel_fault
 from mipcrim_dist.solver.memory import batch_size, require_fit
 from mipcrim_dist.solver.parameters import require_count
-from mipcrim_dist.solver.table import Entry, entries_for, require_backend
+from mipcrim_dist.solver.table import Entry, entries_for, entries_on, form_for, require_backend
+from mipcrim_dist.solver.view import View
 
 _log = logging.getLogger(__name__)
 
@@ -24,7 +27,10 @@ _log = logging.getLogger(__name__)
 _MOST_RUNS_AT_ONCE = 132
 
 
-class Solver:
+V = TypeVar("V", bound=View, covariant=True)
+
+
+class Solver(Generic[V]):
     """Keeps a problem on a device and runs batches on the back end that suits it.
 
     It runs any parameters: callers refuse or tag inadmissible ones, with `attractors.broken_inequality`.
@@ -32,16 +38,23 @@ class Solver:
     A back end that is asked for by name runs, or else there is an error.
     """
 
-    def __init__(self, ising: Ising, backend: str = "auto", device: str = "cpu", threads: int = 1) -> None:
+    def __init__(
+        self,
+        view: V,
+        backend: str = "auto",
+        device: str = "cpu",
+        threads: int = 1,
+        structures: Mapping[str, View] | None = None,
+    ) -> None:
+        """`structures` are further views of the same model, by form, such as its one-hot groups."""
         threads = require_count("threads", threads)
-        require_fit(ising, device)
+        require_fit(view, device)
         require_backend(backend, device)
-        self.ising, self.device, self.threads = ising, device, threads
+        self.view, self.device, self.threads = view, device, threads
+        self._views = {**(structures or {}), view.form: view}
         self.warnings: list[str] = []
         self._asked = backend
         self._backends: dict[tuple[Entry, str], Backend] = {}
-        # By dynamics: back ends on another view of this problem, such as its hidden one-hot groups.
-        self.adopted: dict[str, Backend] = {}
         self._most_replicas = sys.maxsize
         self._building = threading.Lock()  # a GPU's trials share a solver
 
@@ -56,7 +69,7 @@ class Solver:
         """Run a dynamics and one-flip descent on `replicas`, in as few batches as memory allows."""
         replicas = require_count("replicas", replicas)
         backend = self.backend_for(parameters)
-        size = min(self._most_replicas, batch_size(self.ising, replicas, backend.device, backend.name))
+        size = min(self._most_replicas, batch_size(self.view, replicas, backend.device, backend.name))
         batch, held = run_in_batches(backend, size, parameters, replicas, seed, initial, monitor)
         if held < size:
             self._most_replicas = held
@@ -64,32 +77,31 @@ class Solver:
 
     def backend_for(self, method: OfDynamics) -> Backend:
         """The back end that runs these parameters, built on first use."""
-        if method.dynamics in self.adopted:
-            return self.adopted[method.dynamics]
         with self._building:
             if (choice := self._choose(method)) not in self._backends:
-                entry, device = choice
-                backend = entry.build(self.ising, device, self.threads)
+                (entry, device), view = choice, self._views[form_for(method, self._views)]
+                backend = entry.build(view, device, self.threads)
                 if device != "cpu":
-                    backend.fit(entry.dynamics.presets(self.ising)[0])
+                    backend.fit(entry.dynamics.presets(view)[0])
                 self._backends[choice] = backend
         return self._backends[choice]
 
     def name_for(self, method: OfDynamics) -> str:
         """That back end's name, without building it."""
-        return (self.adopted.get(method.dynamics) or self._choose(method)[0]).name
+        return self._choose(method)[0].name
 
     def capacity(self, method: OfDynamics, replicas: int) -> int:
         """How many runs of so many replicas it takes to fill the device, as far as its memory allows."""
         backend = self.backend_for(method)
-        fitting = batch_size(self.ising, backend.batch, backend.device, backend.name)
+        fitting = batch_size(self.view, backend.batch, backend.device, backend.name)
         return min(max(fitting // max(replicas, backend.width), 1), _MOST_RUNS_AT_ONCE)
 
     def _choose(self, method: OfDynamics) -> tuple[Entry, str]:
         """The first line of the table that takes the problem and works, and its device."""
-        form, named, fault = self.ising.form, self._asked != "auto", None
-        for entry in entries_for(method, self._asked, self.device, form):
-            if refusal := entry.refusal(self.ising, self.device):
+        form, named, fault = form_for(method, self._views), self._asked != "auto", None
+        on_device = named or entries_on("auto", self.device, form)
+        for entry in entries_for(method, self._asked, self.device, form) if on_device else ():
+            if refusal := entry.refusal(self._views[form], self.device):
                 if named:
                     raise InputError(f"the {entry.name} back end {refusal}")
             elif failure := self._failure(entry):
@@ -117,4 +129,5 @@ class Solver:
 
     @cached_property
     def _case(self) -> str:
-        return case_of(self.ising)
+        """Only Ising couplings have kernels for a GPU."""
+        return case_of(cast(Ising, self.view))

@@ -21,17 +21,17 @@ def measure_speed(device: str) -> Iterator[dict[str, Any]]:
     """A row for each problem and dynamics, on the back end that a search would take. A CPU has one thread."""
     for spec in PROBLEMS:
         solver = Solver(generate(spec).ising, device=device)
-        entries = entries_on("auto", device, solver.ising.form)
+        entries = entries_on("auto", device, solver.view.form)
         for name, dynamics in {entry.dynamics.name: entry.dynamics for entry in entries}.items():
-            backend = solver.backend_for(recipe := dynamics.presets(solver.ising)[0])
+            backend = solver.backend_for(recipe := dynamics.presets(solver.view)[0])
             labels = {"device": backend.device, "backend": backend.name, "dynamics": name, "problem": spec}
             yield labels | timed(backend, recipe)
 
 
 def timed(backend: Backend, recipe: AnyRecipe, seconds: float = _SECONDS) -> dict[str, Any]:
     """Runs get longer until one is long enough to time. The first may compile, so it does not count."""
-    ising, steps = backend.ising, _FIRST_STEPS
-    replicas = batch_size(ising, backend.batch, backend.device, backend.name, fetched=False)
+    view, steps = backend.view, _FIRST_STEPS
+    replicas = batch_size(view, backend.batch, backend.device, backend.name, fetched=False)
     while True:
         began = time.perf_counter()
         run = search_run(backend, recipe, steps, replicas, seed=0, selection=0.0)
@@ -42,6 +42,6 @@ def timed(backend: Backend, recipe: AnyRecipe, seconds: float = _SECONDS) -> dic
     return {
         "replicas": replicas,
         "steps": run.steps,
-        "spin_steps_per_second": ising.n * replicas * run.steps / took,
-        "mean_energy": float(run.energies.mean() + ising.offset),
+        "spin_steps_per_second": view.n * replicas * run.steps / took,
+        "mean_energy": float(run.energies.mean() + view.offset),
     }

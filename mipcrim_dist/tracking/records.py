@@ -9,6 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from mipcrim_dist.problems.solution import rank
+
 Stage = Literal["tuning", "confirmation"]
 State = Literal["complete", "pruned", "failed"]
 Status = Literal["finished", "stopped", "failed"]
@@ -60,10 +62,9 @@ class InstanceInfo:
     def improves(
         self, objective: float, incumbent: float | None, infeasibility: float = 0.0, than: float = 0.0
     ) -> bool:
-        """Being nearer to feasible counts first: `than` is the incumbent's infeasibility."""
-        if incumbent is not None and infeasibility != than:
-            return infeasibility < than
-        return incumbent is None or (objective > incumbent if self.maximize else objective < incumbent)
+        """`than` is the incumbent's infeasibility."""
+        found = rank(objective, infeasibility, self.maximize)
+        return incumbent is None or found < rank(incumbent, than, self.maximize)
 
     def gap(self, objective: float) -> float | None:
         """How far short of the best known value an objective falls, in percent."""

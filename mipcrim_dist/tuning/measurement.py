@@ -42,8 +42,9 @@ def logged(plan: Any, gamma: float) -> dict[str, Any]:
 
 
 def measure_batch(problem: Problem, parameters: Parameters, batch: Batch) -> Measurement:
-    objectives = [problem.objective(problem.decode(spins)) for spins in batch.spins]
-    best = objectives.index(max(objectives) if problem.maximize else min(objectives))
+    solutions = [problem.solution_of(spins) for spins in batch.spins]
+    objectives = [solution.objective for solution in solutions]
+    best = min(range(len(solutions)), key=lambda place: solutions[place].rank)
     epochs, trace_best, trace_mean = map(np.array, zip(*batch.trace, strict=True))
     return Measurement(
         parameters=logged(parameters, problem.ising.margin.gamma),

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mipcrim_dist import Qubo, load, solve
-from mipcrim_dist.search.reduce.one_hot import hidden_model, may_hide_groups
+from mipcrim_dist.models.reduce.one_hot import hidden_model, may_hide_groups
 from tests.constrained import assignment_costs, grid_rows, penalised
 
 

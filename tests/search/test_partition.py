@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mipcrim_dist.models.partition.attempts import karmarkar_karp, solve_partition
+from mipcrim_dist.models.partition.differencing import pair_off
+from mipcrim_dist.models.partition.list_differencing import partition_by_lists
 from mipcrim_dist.problems import Partition
 from mipcrim_dist.problems.generators import generate
-from mipcrim_dist.search.partition.attempts import karmarkar_karp, solve_partition
-from mipcrim_dist.search.partition.differencing import pair_off
-from mipcrim_dist.search.partition.list_differencing import partition_by_lists
 
 SIZES = st.one_of(st.integers(-50, 50), st.integers(-(2**120), 2**120), st.integers(2**104 - 99, 2**104 + 99))
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from mipcrim_dist import Ising, MaxCut
 from mipcrim_dist.formats import load
-from mipcrim_dist.search.reduce.exact import enumerate_best
-from mipcrim_dist.search.reduce.presolve import presolve
+from mipcrim_dist.models.reduce.exact import enumerate_best
+from mipcrim_dist.models.reduce.presolve import presolve
 from tests.enumeration import all_spins
 from tests.models import WEIGHTS, random_ising
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from mipcrim_dist import InputError, solve
+from mipcrim_dist.models.reduce.independent_sets import suits_swaps
 from mipcrim_dist.problems import IndependentSet, Ising, Qubo
 from mipcrim_dist.search import Strategy
-from mipcrim_dist.search.reduce.specialists import suits_swaps
 from mipcrim_dist.solver.swaps import SwapRecipe
 from mipcrim_dist.solver.swaps.cpu_backend import SwapBackend
 from mipcrim_dist.tuning.strategies.testbed import Testbed

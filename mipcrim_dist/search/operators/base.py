@@ -3,31 +3,24 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from typing import ClassVar
+from typing import ClassVar, Generic
 
 import numpy as np
 
-from mipcrim_dist.problems import Ising
+from mipcrim_dist.models.model import Model, V
 from mipcrim_dist.problems.arrays import Spins
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.elite import Member
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.solver import Solver
-from mipcrim_dist.solver.descent import descend
-from mipcrim_dist.solver.moves.cpu_backend import settled
-from mipcrim_dist.solver.moves.model import MoveModel
+from mipcrim_dist.solver.view import MATRICES, View
 
 # How many solutions are combined at a time.
 PARENTS = 8
 
 
-def polished(model: Ising | MoveModel, spins: Spins, found_by: str = "") -> Member:
-    """The one-flip minimum below a state, or one that no single step improves, with its float64 energy."""
-    if isinstance(model, MoveModel):
-        spins = settled(model, spins)
-        return Member(float(model.source.search_energies(spins[None])[0]), spins, found_by)
-    descent = descend(model, spins[None])
-    return Member(float(descent.energies[0]), descent.spins[0], found_by)
+def polished(model: Model[View], spins: Spins, found_by: str = "") -> Member:
+    return Member(*model.polish(spins), found_by)
 
 
 def in_groups(others: Spins, allowance: Allowance) -> Iterator[Spins]:
@@ -39,22 +32,22 @@ def in_groups(others: Spins, allowance: Allowance) -> Iterator[Spins]:
         yield others[first : first + PARENTS - 1]
 
 
-class Operator(ABC):
+class Operator(ABC, Generic[V]):
     """An operator on one model. Any number of threads may call it at once."""
 
-    forms: ClassVar[tuple[str, ...]] = ("sparse", "dense")
+    forms: ClassVar[tuple[str, ...]] = MATRICES  # of the views that it takes
     # The cost of its smallest useful call, in passes. It is not started with less time than that left.
     passes: ClassVar[float] = 2
     # It needs one solution only, and gains by chance. So it takes the elite's members in turn, many times.
     solo: ClassVar[bool] = False
 
-    def __init__(self, model: Ising, settings: Settings, solver: Solver | None = None) -> None:
+    def __init__(self, model: Model[V], settings: Settings, solver: Solver[V] | None = None) -> None:
         """A `solver` for the model on the CPU saves building its back ends again."""
-        self.model, self.settings, self._solver = model, settings, solver
+        self.model, self.view, self.settings, self._solver = model, model.view, settings, solver
 
     @cached_property
-    def solver(self) -> Solver:
-        return self._solver or Solver(self.model)
+    def solver(self) -> Solver[V]:
+        return self._solver or Solver(self.view)
 
     @property
     def applies(self) -> bool:

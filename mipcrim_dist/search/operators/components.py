@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import Operator, in_groups
@@ -12,7 +13,7 @@ from mipcrim_dist.solver.clock import stopped_clock
 from mipcrim_dist.solver.kernels.compiling import kernel
 
 
-class Components(Operator):
+class Components(Operator[Ising]):
     """Gives the solution that is, in every component, the best of those given."""
 
     forms = ("sparse",)
@@ -23,7 +24,7 @@ class Components(Operator):
             from scipy.sparse.csgraph import connected_components
 
         # The matrix is symmetric, so its strong components are the same, and need no transpose.
-        count, labels = connected_components(self.model.couplings, connection="strong")
+        count, labels = connected_components(self.view.couplings, connection="strong")
         return count, labels
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
@@ -31,8 +32,8 @@ class Components(Operator):
         if count == 1:
             allowance.charge(passes=self.passes)
             return best
-        matrix: Any = self.model.couplings
-        arrays = matrix.indptr, matrix.indices, matrix.data, self.model.fields, labels, count
+        matrix: Any = self.view.couplings
+        arrays = matrix.indptr, matrix.indices, matrix.data, self.view.fields, labels, count
         for donors in in_groups(others, allowance):
             best = _assemble(*arrays, np.vstack([best, donors]))
         return best

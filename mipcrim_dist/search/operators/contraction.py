@@ -1,22 +1,22 @@
 """Contraction: spins on which some good solutions agree are merged, and the small problem left is solved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from mipcrim_dist.models.ising import IsingModel
+from mipcrim_dist.models.reduce.exact import enumerate_best
+from mipcrim_dist.models.reduce.presolve import Presolved, presolve
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.problems.couplings import from_edges, in_best_form
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import PARENTS, Operator, polished
 from mipcrim_dist.search.operators.crossover import cross
-from mipcrim_dist.search.presets import dynamics_for
-from mipcrim_dist.search.reduce.exact import enumerate_best
-from mipcrim_dist.search.reduce.presolve import Presolved, presolve
-from mipcrim_dist.search.settings import Settings
+from mipcrim_dist.search.presets import allowed_dynamics
 from mipcrim_dist.solver import Solver
-from mipcrim_dist.solver.dynamics import AnyRecipe
+from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.kernels.compiling import kernel
 from mipcrim_dist.solver.run import search_run
 
@@ -26,7 +26,7 @@ _ENUMERATED_UP_TO = 12
 _STEPS = 128
 
 
-class Contraction(Operator):
+class Contraction(Operator[Ising]):
     """A tournament: the solutions merge in groups, and then the groups' children merge."""
 
     passes = 12
@@ -42,19 +42,19 @@ class Contraction(Operator):
             children.append(self._merged(others[first], others[first + 1 : first + PARENTS], allowance, rng))
         if len(children) == 1:
             return children[0]
-        ranked = np.array(children)[np.argsort(self.model.energies(np.array(children)), kind="stable")]
+        ranked = np.array(children)[np.argsort(self.view.energies(np.array(children)), kind="stable")]
         return self._merged(ranked[0], ranked[1:], allowance, rng)
 
     def _merged(self, base: Spins, donors: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
         """Solve for the spins on which the parents disagree, with as many parents as leave that easy."""
-        base, budget = cross(self.model, base, donors), allowance.budget
+        base, budget = cross(self.view, base, donors), allowance.budget
         while len(donors) and budget.seconds_left() > self.passes * budget.pass_seconds:
             allowance.charge(passes=self.passes / 2)
-            contracted = contract(self.model, np.vstack([base, donors]))
+            contracted = contract(self.view, np.vstack([base, donors]))
             # Presolve seldom removes half of the spins.
-            shrink = self.settings.presolve and contracted.model.n <= 2 * _MOST_KEPT * self.model.n
+            shrink = self.settings.presolve and contracted.model.n <= 2 * _MOST_KEPT * self.view.n
             small = (presolve if shrink else Presolved.unchanged)(contracted.model)
-            if small.model.n <= max(_MOST_KEPT * self.model.n, _ENUMERATED_UP_TO):
+            if small.model.n <= max(_MOST_KEPT * self.view.n, _ENUMERATED_UP_TO):
                 return contracted.expand(small.expand(self._solved(small.model, allowance, rng)))
             donors = donors[: len(donors) // 2]
         return base
@@ -63,22 +63,22 @@ class Contraction(Operator):
         """A good state of a contracted model, in which all +1 is the base parent."""
         if model.n <= _ENUMERATED_UP_TO:
             return enumerate_best(model)
-        if model.form != self.model.form == "sparse":
+        if model.form != self.view.form == "sparse":
             # The dense kernels would have to be compiled for this alone.
             model = Ising.reduced(sparse.csr_array(model.couplings), model.fields, model.offset)
-        recipe = self._preset_for(model)
+        recipe = self._dynamics_for(model)[0].presets(model)[0]
         backend = Solver(model).backend_for(recipe)
         run = search_run(backend, recipe, _STEPS, backend.width, int(rng.integers(2**63)), selection=0.0)
         run.advance(lambda _: not allowance.budget.seconds_left())
-        allowance.charge(run.steps * model.n / self.model.n, passes=self.passes / 2)
+        allowance.charge(run.steps * model.n / self.view.n, passes=self.passes / 2)
         leaders = run.ranked_spins(PARENTS)
         unchanged = np.ones(model.n, dtype=np.int8)
-        found = polished(model, cross(model, leaders[0], np.vstack([unchanged, leaders[1:]])))
-        kept = polished(model, cross(model, unchanged, np.vstack([found.spins, leaders[1:]])))
+        found = polished(IsingModel(model), cross(model, leaders[0], np.vstack([unchanged, leaders[1:]])))
+        kept = polished(IsingModel(model), cross(model, unchanged, np.vstack([found.spins, leaders[1:]])))
         return min(found, kept, key=lambda member: member.energy).spins
 
-    def _preset_for(self, model: Ising) -> AnyRecipe:
-        return dynamics_for(model, Settings(in_place=self.settings.in_place), "cpu").presets(model)[0]
+    def _dynamics_for(self, model: Ising) -> list[Dynamics]:
+        return allowed_dynamics(model.form, replace(self.settings, backend="auto"), "cpu")
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,12 @@ from mipcrim_dist.search.operators.base import Operator, in_groups
 from mipcrim_dist.solver.kernels.compiling import kernel
 
 
-class Crossover(Operator):
+class Crossover(Operator[Ising]):
     forms = ("sparse",)
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
         for donors in in_groups(others, allowance):
-            if np.array_equal(best, child := cross(self.model, best, donors)):
+            if np.array_equal(best, child := cross(self.view, best, donors)):
                 break
             best = child
         return best

@@ -6,6 +6,7 @@ state valid, so it sees the objective under the penalty.
 
 import numpy as np
 
+from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.problems.couplings import flat_rows
 from mipcrim_dist.search.budget import Allowance
@@ -13,11 +14,11 @@ from mipcrim_dist.search.operators.base import Operator
 from mipcrim_dist.solver.kernels.compiling import kernel
 
 
-class PairDescent(Operator):
+class PairDescent(Operator[Ising]):
     """Goes down to a state that no flip of one or two spins improves."""
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
-        model, rows, spins = self.model, flat_rows(self.model.couplings), best.copy()
+        model, rows, spins = self.view, flat_rows(self.view.couplings), best.copy()
         strongest, energy = _row_maxima(rows[0], rows[2]), np.inf
         while allowance.lasts():
             allowance.charge(passes=1)

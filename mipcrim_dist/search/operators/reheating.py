@@ -16,13 +16,12 @@ from mipcrim_dist.solver.moves.model import MoveModel
 _HEATS, _COOLINGS, _SWEEPS = (0.1, 0.8), (0.005, 0.2), (100, 2000)
 
 
-class Reheating(Operator):
+class Reheating(Operator[MoveModel]):
     forms = ("constrained",)
     passes = 16
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
-        model: object = self.model
-        assert isinstance(model, MoveModel)
+        model = self.view
         replica = replica_at(model, best, rng)
         while allowance.lasts() and (affordable := allowance.steps_left * len(model.parts)) >= _SWEEPS[0]:
             part = model.parts[rng.integers(len(model.parts))]

@@ -30,19 +30,19 @@ _LANES = 16
 _ROUNDING = 1e-12
 
 
-class TabuWalk(Operator):
+class TabuWalk(Operator[Ising]):
     """Walks until its allowance ends, in legs that each set out from the best so far."""
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
         spins, count = best.astype(np.float64), _FIRST_LEG // 2
         while allowance.lasts():
-            free, matrix, fields = _window(self.model, spins, rng)
+            free, matrix, fields = _window(self.view, spins, rng)
             count = min(2 * count, _LONGEST_LEG)
             tenure = min(round(np.exp(rng.uniform(*np.log(_TENURES)))), max(len(free) // 3, 1))
             key = rng.integers(2**63, dtype=np.uint64)
             spins[free] = _leg(matrix, fields, spins[free], count, tenure, key)
-            cutting = _PASSES_PER_WINDOW * (len(free) < self.model.n)
-            allowance.charge(count / _MOVES_PER_STEP * len(free) / self.model.n, passes=cutting)
+            cutting = _PASSES_PER_WINDOW * (len(free) < self.view.n)
+            allowance.charge(count / _MOVES_PER_STEP * len(free) / self.view.n, passes=cutting)
         return spins.astype(np.int8)
 
 

@@ -4,7 +4,8 @@ A run mostly freezes a patch in the way that has the most states, which need not
 freezes every patch anew, and the solution takes what has come out better, by crossover and contraction.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import PARENTS
 from mipcrim_dist.search.operators.contraction import Contraction
 from mipcrim_dist.search.operators.crossover import cross
-from mipcrim_dist.solver import Recipe
+from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.run import search_run
 
 # Each thaw draws a share of the preset's first noise, and a length, on a logarithmic scale.
@@ -28,20 +29,20 @@ class Thawing(Contraction):
     solo = True
 
     @cached_property
-    def _preset(self) -> Recipe:
-        preset = self._preset_for(self.model)
-        assert isinstance(preset, Recipe)
-        return preset
+    def _recipe_at(self) -> Callable[[float], AnyRecipe]:
+        """From a share of the first noise, for the first dynamics that can start mildly."""
+        field = self._dynamics_for(self.view)
+        return next(partial(each.milder, each.presets(self.view)[0]) for each in field if each.milder)
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
         heat, length = np.exp(rng.uniform(*np.log([_HEATS, _STEPS]).T)).tolist()
-        recipe, steps = self._preset.with_noise(heat, 1.0), max(min(length, allowance.steps_left), _STEPS[0])
+        recipe, steps = self._recipe_at(heat), max(min(length, allowance.steps_left), _STEPS[0])
         backend = self.solver.backend_for(recipe)
         run = search_run(backend, recipe, int(steps), backend.width, int(rng.integers(2**63)), 0.0, best)
         run.advance(lambda _: not allowance.budget.seconds_left())
         allowance.charge(run.steps, passes=self.passes / 4)
         copies = run.ranked_spins()
-        best = cross(self.model, best, copies)
+        best = cross(self.view, best, copies)
         for first in range(0, len(copies), _COPIES)[: 1 + run.steps // _STEPS_PER_CONTRACTION]:
             best = self._merged(best, copies[first : first + _COPIES], allowance, rng)
         return best

@@ -13,6 +13,7 @@ from functools import partial
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.solver.dynamics import Dynamics
+from mipcrim_dist.solver.in_place import relay
 from mipcrim_dist.solver.in_place.noise_scales import valley_depth
 from mipcrim_dist.solver.recipe import Recipe
 from mipcrim_dist.solver.structure import structure_of
@@ -41,4 +42,7 @@ DYNAMICS = Dynamics(
         "schedule": {"choices": ["linear", "geometric"]},
     },
     presets=_presets,
+    warm_up=lambda model: relay.warm_up() if model.n >= relay.RELAY_FROM else None,
+    switch="in_place",
+    milder=lambda recipe, share: recipe.with_noise(share, 1.0),
 )

@@ -7,6 +7,7 @@ from mipcrim_dist.problems import Ising
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.recipe import Recipe
 from mipcrim_dist.solver.structure import structure_of
+from mipcrim_dist.solver.view import COUPLINGS
 
 # The winners of the sweeps in experiments/presets/, rounded.
 _COLUMNS = ("steps", "beta1", "pull", "curvature", "step", "tau_decay", "noise", "sigma_decay", "schedule")
@@ -58,5 +59,7 @@ DYNAMICS = Dynamics(
         "beta1": {"low": 0.0, "high": 0.9},
     },
     presets=_presets,
+    forms=COUPLINGS,
+    milder=lambda recipe, share: recipe.with_noise(share, 1.0),
     after_collapse=_after_collapse,
 )

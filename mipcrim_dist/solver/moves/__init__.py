@@ -5,10 +5,16 @@ temperature is steered by how many uphill moves it lets through, so no parameter
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
+import numpy as np
+
+from mipcrim_dist.problems import Constrained
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.parameters import require_number
+
+if TYPE_CHECKING:
+    from mipcrim_dist.solver.moves.model import MoveModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,13 +43,21 @@ class MovePlan(NamedTuple):
     dynamics: str = MoveRecipe.dynamics
 
 
-def _presets(model: Any) -> list[MoveRecipe]:
+def _presets(model: "MoveModel") -> list[MoveRecipe]:
     """Swaps do best near the temperature at which they freeze. Weights that swing need a colder end."""
-    if model.form == "constrained" and len(model.terms.low):
+    if len(model.terms.low):
         settings = (0.01, 0.4), (0.12, 0.25), (0.12, 0.08)
         return [MoveRecipe(hot=0.35, cooling=cooling, broken=broken) for cooling, broken in settings]
     # The variants suit a large rugged objective, and one with fine terms beside coarse ones.
     return [MoveRecipe(), MoveRecipe(hot=0.12, cooling=0.2), MoveRecipe(hot=0.5, cooling=0.003)]
+
+
+def _sample() -> "MoveModel":
+    """The heaviest vertices of a ring of nine, of which no two are neighbours."""
+    from mipcrim_dist.solver.moves.model import MoveModel  # It loads Numba.
+
+    edges = np.eye(9) + np.roll(np.eye(9), 1, axis=1)
+    return MoveModel.of(Constrained(np.arange(9) % 4 + 1, edges, at_most=1, maximize=True))
 
 
 DYNAMICS = Dynamics(
@@ -55,6 +69,9 @@ DYNAMICS = Dynamics(
         "broken": {"low": 0.05, "high": 0.5},
     },
     presets=_presets,
+    forms=("constrained",),
+    needs="constraints, or one-hot groups that hide in a QUBO",
+    sample=_sample,
     # It runs one replica, which has to find its temperature first.
     selects=False,
     first_length=1024,

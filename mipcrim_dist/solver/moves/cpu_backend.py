@@ -1,16 +1,14 @@
 """The moves on a CPU. A replica takes one thread."""
 
 from collections.abc import Callable
-from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.problems import Constrained, Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import Backend
-from mipcrim_dist.solver.moves import MovePlan, MoveRecipe, kernel
+from mipcrim_dist.solver.descent import Descent
+from mipcrim_dist.solver.moves import MovePlan, kernel
 from mipcrim_dist.solver.moves.arrays import Part, Replica, Schedule, Terms, blank_replica
 from mipcrim_dist.solver.moves.layout import grid_lines, grid_sides
 from mipcrim_dist.solver.moves.model import MoveModel
@@ -28,11 +26,11 @@ class MoveBackend(Backend):
     name = "moves"
     width = 1
     leg_steps: int
+    random_energy = np.inf  # with an objective of any sign, an energy says nothing of a collapse
 
     def __init__(self, model: MoveModel, device: str = "cpu", threads: int = 1) -> None:
-        # Answers are polished on the Ising model where there is one, since its groups are only a lead.
-        judge: Any = model.source if isinstance(model.source, Ising) else model
-        self.ising, self.device, self.threads, self.model = judge, device, threads, model
+        super().__init__(model, device, threads)
+        self.model = model
         self.leg_steps = leg_sweeps(model.terms, model.whole)
 
     def start(self, parameters: MovePlan, replicas: int, seed: int, initial: Floats | None) -> "MoveReplicas":
@@ -41,6 +39,9 @@ class MoveBackend(Backend):
         return MoveReplicas(
             model, parameters, [replica_at(model, spins, rng) for spins in starts], model.whole
         )
+
+    def descend(self, corners: Spins) -> Descent:
+        return descended(self.model, corners)
 
 
 class MoveReplicas:
@@ -98,13 +99,11 @@ def settled(model: MoveModel, spins: Spins, in_time: Callable[[], object] = lamb
     return model.completed(replica.best)
 
 
-@cache
-def warm_up() -> None:
-    """Compile the kernels, or load them from Numba's cache. All models have the same types."""
-    backend = MoveBackend(MoveModel.of(Constrained([1, 1], quadratic=[[0, 1], [0, 0]])))
-    state = backend.start(MoveRecipe().parameters(1.0, 1), 1, 0, None)
-    state.advance(0, 1)
-    state.best_spins()
+def descended(model: MoveModel, rows: Spins) -> Descent:
+    """The rows once they have settled, with their energies and sync before and after."""
+    after, problem = np.array([settled(model, row) for row in rows]), model.source
+    syncs = [np.array([problem.sync(problem.decode(row)) for row in each]) for each in (after, rows)]
+    return Descent(after, model.energies(after), syncs[0], model.energies(rows), syncs[1])
 
 
 def _mend(terms: Terms, x: Floats, rng: np.random.Generator) -> None:

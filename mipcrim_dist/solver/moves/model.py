@@ -7,9 +7,10 @@ from typing import ClassVar
 import numpy as np
 from scipy import sparse
 
-from mipcrim_dist.problems import Constrained, Ising, Margin
-from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.problems import Constrained, Margin, Problem
+from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
 from mipcrim_dist.problems.binary_code import BinaryCode
+from mipcrim_dist.problems.problem import Entries
 from mipcrim_dist.solver.moves.arrays import FREE, IN_GRID, Lists, Part, Terms
 from mipcrim_dist.solver.moves.layout import Layout, grid_lines, lay_out
 from mipcrim_dist.solver.moves.parts import parts_of, whole_of
@@ -22,11 +23,11 @@ from mipcrim_dist.solver.moves.slack import Slack, widest_slack
 class MoveModel:
     """Minimise linear · y + ½ yᵀ products y for whole y from 0 to `span`, with low ≤ matrix · y ≤ high.
 
-    The constraints that `layout` stands for are not in `matrix`. To a search it is a model like an Ising one,
-    whose spins spell y in binary.
+    The constraints that `layout` stands for are not in `matrix`. Its spins spell y in binary.
     """
 
-    source: Constrained | Ising
+    source: Problem  # it has the same spins, and gives their energies
+    at_zero: Number  # its energy at y = 0, whether or not that is feasible
     linear: Floats
     products: sparse.csr_array
     span: Floats
@@ -35,9 +36,10 @@ class MoveModel:
     low: Floats
     high: Floats
     slack: Slack = field(default_factory=Slack.none)
+    offset: Number = 0
 
     form: ClassVar[str] = "constrained"
-    offset: ClassVar[int] = 0
+    entries: ClassVar[Entries] = Entries()
     margin: ClassVar[Margin] = Margin(1.0, proven=False)
 
     @classmethod
@@ -48,7 +50,8 @@ class MoveModel:
         products = _scaled(problem.products, sign * stride, stride)
         matrix, low, high, whole = rows_in_steps(problem)
         layout, kept = _counting_rows(matrix, low, high, span)
-        model = cls(problem, linear, products, span, layout, matrix[~kept], low[~kept], high[~kept])
+        at_zero = sign * problem.objective(problem.least)
+        model = cls(problem, at_zero, linear, products, span, layout, matrix[~kept], low[~kept], high[~kept])
         return replace(model, slack=model._find_slack(whole[~kept]))
 
     def _find_slack(self, whole: Array) -> Slack:
@@ -95,13 +98,12 @@ class MoveModel:
 
     @cached_property
     def constant(self) -> float:
-        """What the kernels' energy lacks of the source's, leaving out an Ising model's own offset."""
-        source, zero = self.source, np.full((1, self.n), -1, np.int8)
-        if isinstance(source, Ising):
-            return float(source.energies(zero)[0] - source.offset)
+        """What the kernels' energy lacks of the source's, apart from the offset."""
         prices = self.slack.price(len(self.low))
-        priced = prices[prices != 0] @ self.low[prices != 0]
-        return float(source.objective(source.least) * (-1 if source.maximize else 1) + priced)
+        return float(self.at_zero - self.offset + prices[prices != 0] @ self.low[prices != 0])
+
+    def energies(self, spins: Spins) -> Floats:
+        return self.source.search_energies(spins)
 
     def searched(self, spins: Array) -> Floats:
         """The kernels' variables in a solution."""

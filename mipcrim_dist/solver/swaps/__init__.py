@@ -9,10 +9,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from mipcrim_dist.problems import IndependentSet
 from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.parameters import require_number
 
+# It keeps a bit for every pair, which up to here takes no more memory than the couplings do.
+MOST_PAIRS_PER_EDGE = 128
 _COOLING = 1 / 8
 
 
@@ -53,6 +56,10 @@ DYNAMICS = Dynamics(
         "heat": {"low": 0.2, "high": 2.5, "log": True},
     },
     presets=lambda _: [SwapRecipe()],
+    forms=("independent-set",),
+    needs="an independent-set problem without weights or loops, "
+    f"in which at least one pair in {MOST_PAIRS_PER_EDGE} is an edge",
+    sample=lambda: IndependentSet(13, np.arange(13), np.roll(np.arange(13), 1)).ising,
     selects=False,
     first_length=256,
 )

@@ -1,17 +1,16 @@
 """The walk over independent sets, for an Ising model that is such a problem."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.problems import IndependentSet, Ising
+from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import Backend, Replicas
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.kernels.simd import aligned, round_up
 from mipcrim_dist.solver.kernels.threads import Team
-from mipcrim_dist.solver.swaps import SwapPlan, SwapRecipe, kernel
+from mipcrim_dist.solver.swaps import SwapPlan, kernel
 
 # A leg's moves look at about this many vertices, which takes some milliseconds.
 _LEG_VERTICES = 2**26
@@ -48,12 +47,6 @@ class SwapBackend(Backend):
     def _packed(self, rows: Array) -> Array:
         padded = np.pad(rows, ((0, 0), (0, 64 * self.words - rows.shape[1])))
         return np.packbits(np.ascontiguousarray(padded), axis=1, bitorder="little").view(np.uint64)
-
-
-@cache
-def warm_up() -> None:
-    backend = SwapBackend(IndependentSet(2, [0], [1]).ising)
-    backend.start(SwapRecipe().parameters(1.0, 1), 1, 0, None).advance(0, 1)
 
 
 class _Walker:

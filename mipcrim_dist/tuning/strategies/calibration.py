@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.problems import Ising
 from mipcrim_dist.search.parts import Parts
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.tuning.strategies.testbed import Testbed
@@ -62,8 +61,4 @@ def _scale(bed: Testbed, cost: float) -> float:
         Strategy(bed.default.recipe, length, 0.0, ()), False, np.random.default_rng(0), Parts()
     )
     spread = float(np.ptp([search.perform(length).found[0].energy for _ in range(_PILOT_RUNS)]))
-    coupling = bed.typical_field
-    if isinstance(model := bed.model, Ising):
-        couplings: Any = model.couplings
-        coupling = model.typical_field / max((couplings != 0).sum() / max(model.n, 1), 1) ** 0.5
-    return float(min(_SCALE_IN_COUPLINGS * coupling, spread or np.inf))
+    return float(min(_SCALE_IN_COUPLINGS * bed.model.scales().coupling, spread or np.inf))

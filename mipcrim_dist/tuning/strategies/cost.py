@@ -5,16 +5,16 @@ No clock is read, so a trial repeats exactly and a slow node's trials compare fa
 """
 
 from bisect import bisect_right
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from mipcrim_dist.problems import Ising
-from mipcrim_dist.solver import Recipe
-from mipcrim_dist.solver.backend import Backend
+from mipcrim_dist.models import Model
+from mipcrim_dist.solver import Recipe, Solver
 from mipcrim_dist.solver.dynamics import AnyRecipe
-from mipcrim_dist.solver.kernels.table_product import may_have_two_values
-from mipcrim_dist.solver.moves.model import MoveModel
+from mipcrim_dist.solver.table import form_for
+from mipcrim_dist.solver.view import COUPLINGS, View
 
 # Nanoseconds in one step of a batch, for each spin and for each stored coupling.
 _STEP = {
@@ -36,7 +36,8 @@ _STEPS_PER_LEG, _MOST_LEGS = 8, 64
 # On many-valued dense couplings the in-place update pays for flips, which go with the noise's variance.
 # Its price is for this mean variance, of which this share is paid with no flip at all. A start costs steps.
 _USUAL_VARIANCE, _WITHOUT_FLIPS, _STEPS_TO_START = 0.164, 0.2, 20
-_LEG_OF_A_SPECIALIST = 3e6
+# A dynamics with a form of its own sizes its legs by its own measure of the model, so that all cost alike.
+_LEG_ON_ITS_OWN_FORM = 3e6
 _OPERATOR_STEPS = 1.3  # in-place steps for one step of an operator's work
 _LONGEST = 2**31
 
@@ -44,18 +45,18 @@ _LONGEST = 2**31
 class Costs:
     """What runs and operators cost on one model."""
 
-    def __init__(self, model: Ising | MoveModel, specialist: Backend | None = None) -> None:
-        """A specialist sizes its legs by its own measure of the model, so that they all cost alike."""
-        self._own = {}
-        if specialist is not None and specialist.leg_steps:
-            self._own[specialist.name] = _LEG_OF_A_SPECIALIST / specialist.leg_steps
-        couplings = model.couplings if isinstance(model, Ising) else None
-        self._reheats = couplings is None
-        self._n, self._entries = model.n, int(getattr(couplings, "size", 0))
-        self._form = "sparse"
-        if isinstance(couplings, np.ndarray):
-            whole = "two-valued" if may_have_two_values(couplings) else "whole"
-            self._form = whole if model.margin.proven else "dense"
+    def __init__(self, model: Model[View], solver: Solver[View], presets: Mapping[str, AnyRecipe]) -> None:
+        self._own = {
+            name: _LEG_ON_ITS_OWN_FORM / (solver.backend_for(recipe).leg_steps or 1)
+            for name, recipe in presets.items()
+            if form_for(recipe, model.views) not in COUPLINGS
+        }
+        self._n, self._entries, self._form = model.n, sum(model.view.entries), model.scales().values
+        # On a form of its own, the operators run the model's dynamics.
+        on_couplings = model.form in COUPLINGS
+        self._operator = (
+            _OPERATOR_STEPS * self._step("in-place") if on_couplings else self._step(next(iter(presets)))
+        )
 
     def run(self, recipe: AnyRecipe, steps: float) -> float:
         legs = _LEGS_TO_START + min(steps / _STEPS_PER_LEG, _MOST_LEGS)
@@ -65,7 +66,7 @@ class Costs:
         return steps * self._step(recipe.dynamics) + legs * (_LEG + _LEG_PER_SPIN * self._n) / 1e9
 
     def operator(self, steps: float) -> float:
-        return steps * (self._step("moves") if self._reheats else _OPERATOR_STEPS * self._step("in-place"))
+        return steps * self._operator
 
     def longest(self, recipe: AnyRecipe, cost: float) -> int:
         """The steps of the longest run that costs no more than this."""

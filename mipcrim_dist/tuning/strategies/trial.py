@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.problems import Constrained
 from mipcrim_dist.search.elite import Member
 from mipcrim_dist.search.job import Job
 from mipcrim_dist.search.parts import Parts
 from mipcrim_dist.search.strategy import Strategy
-from mipcrim_dist.solver.moves import MoveRecipe
 from mipcrim_dist.tuning.measurement import Measurement, logged
 from mipcrim_dist.tuning.strategies.calibration import SHORTEST
 from mipcrim_dist.tuning.strategies.testbed import Testbed
@@ -47,6 +45,7 @@ class StrategyTask:
 
 def run_strategy(testbeds: Sequence[Testbed], task: StrategyTask) -> tuple[Outcome, list[Measurement]]:
     """Search each instance. A probe with a share of the cost comes first, and may end the trial."""
+    testbeds = [bed.fitting(task.strategy) for bed in testbeds]
     attempts = [
         _Attempt(bed, task, scale, goal)
         for bed, scale, goal in zip(testbeds, task.scales, task.goals, strict=True)
@@ -123,17 +122,14 @@ class _Attempt:
         spins, energies = descent.spins[kept], descent.energies[kept]
         # Replicas that selection has copied are many, and an exact objective is costly on a dense problem.
         distinct = {row.tobytes(): row for row in spins}
-        exact = {key: bed.problem.objective(bed.problem.decode(row)) for key, row in distinct.items()}
-        objectives = [exact[row.tobytes()] for row in spins]
-        first = objectives.index(max(objectives) if bed.problem.maximize else min(objectives))
-        feasibility = {}
-        if isinstance(bed.problem, Constrained):
-            first = int(energies.argmin())
-            infeasibility = bed.problem.infeasibility(bed.problem.decode(spins[first]))
-            feasibility = {"feasible": float(not infeasibility), "infeasibility": infeasibility}
+        exact = {key: bed.problem.solution_of(row) for key, row in distinct.items()}
+        solutions = [exact[row.tobytes()] for row in spins]
+        first = min(range(len(solutions)), key=lambda place: solutions[place].rank)
+        objectives, answer = [solution.objective for solution in solutions], solutions[first]
+        feasibility = {"feasible": float(answer.feasible), "infeasibility": answer.infeasibility}
         steps, trace_best, trace_mean = map(np.array, zip(*self._trace, strict=True))
         return Measurement(
-            parameters=described(job.order.strategy, bed.model.margin.gamma, job.order.length),
+            parameters=described(job.order.strategy, bed.model.view.margin.gamma, job.order.length),
             objective=objectives[first],
             spins=spins[first].copy(),
             objectives=objectives,
@@ -154,7 +150,7 @@ class _Attempt:
                 "runs": len(self.ends),
                 "hits": self._hits,
                 "tail_energy": self.tail(),
-                **feasibility,
+                **(feasibility if bed.problem.has_constraints else {}),
             },
             found_by=best.found_by,
             parts=self._parts.to_dict(),
@@ -162,7 +158,7 @@ class _Attempt:
 
     def tail(self) -> float:
         # Many ends that are all infeasible must not add up to more than one that is feasible.
-        if isinstance(problem := self._bed.problem, Constrained) and min(self.ends) > problem.ceiling:
+        if min(self.ends) > self._bed.problem.ceiling:
             return min(self.ends)
         return tail_energy(self.ends, self._scale, self._spent / self._task.cost)
 
@@ -172,7 +168,7 @@ class _Attempt:
         self._spent += bed.costs.operator(sum(stage.cost.steps for stage in operators))
         self._steps += job.steps
         self._spin_steps += run.updates
-        self.collapsed |= job.collapsed and not self._task.rivals and run.name != MoveRecipe.dynamics
+        self.collapsed |= job.collapsed and not self._task.rivals
         # What a job makes of the elite counts only as a record, or one find would count again and again.
         fresh = (stage for stage in job.stages if not stage.on_elite or stage.after < self._record)
         self.ends.append(end := min(stage.after for stage in fresh))
@@ -181,7 +177,7 @@ class _Attempt:
         if self._best is None or found.energy < self._best[0].energy:
             self._best = found, job
         # A run of the moves has no energy of its own until it has been feasible.
-        mean = job.mean_energy + float(bed.model.offset) if math.isfinite(job.mean_energy) else run.after
+        mean = job.mean_energy + float(bed.model.view.offset) if math.isfinite(job.mean_energy) else run.after
         self._trace.append((self._steps, self._best[0].energy, mean))
         if self._goal is not None and math.isclose(end, self._goal, rel_tol=_ROUNDING):
             self._hits, self._record = self._hits + 1, math.inf

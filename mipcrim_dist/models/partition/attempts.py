@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mipcrim_dist.models.partition.differencing import Differenced, difference, pair_off
+from mipcrim_dist.models.partition.list_differencing import PRECISION_BITS, partition_by_lists
 from mipcrim_dist.problems import Partition
 from mipcrim_dist.problems.arrays import Array, Spins, exact_sum, largest_size
-from mipcrim_dist.search.partition.differencing import Differenced, difference, pair_off
-from mipcrim_dist.search.partition.list_differencing import PRECISION_BITS, partition_by_lists
 from mipcrim_dist.solver.kernels.threads import Team
 
 # The lists' widths, as powers of two. The last repeats, each time with other groups.

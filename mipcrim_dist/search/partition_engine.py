@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.problems import Partition
 from mipcrim_dist.problems.arrays import Spins
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget, Cost
 from mipcrim_dist.search.engine import Engine
-from mipcrim_dist.search.partition.attempts import solve_partition
 
 _SECONDS_TO_END = 0.03
 
@@ -25,12 +23,11 @@ class PartitionEngine(Engine):
         self._offered.append(spins)
 
     def spend(self, budget: Budget) -> None:
-        answer, began = self.answer, clock.now()
-        assert isinstance(answer.problem, Partition)
-        known = [] if answer.objective is None else [answer.spins]
+        incumbent, search, began = self.incumbent, self.formulation.own_search, clock.now()
+        assert search is not None
+        known = [] if incumbent.solution is None else [incumbent.spins]
         initial, self._offered, budget.reserve = [*known, *self._offered], [], _SECONDS_TO_END
-        _, _, answer.proven = solve_partition(
-            answer.problem,
+        _, _, proven = search(
             seed=int(self.rng.integers(2**63)),
             threads=self.threads,
             should_stop=lambda: not budget.seconds_left(),
@@ -39,14 +36,18 @@ class PartitionEngine(Engine):
             steps=budget.steps,
             seconds=budget.seconds_left(),
         )
-        answer.parts.spend("differencing", Cost(clock.now() - began))
+        if proven:
+            incumbent.prove(incumbent.spins, incumbent.found_by)
+        incumbent.parts.spend("differencing", Cost(clock.now() - began))
 
     def details(self) -> dict[str, Any]:
         unused = "The parameters were not used: numbers are partitioned by differencing, which has none."
         return {"notes": [unused]} if self.strategy else {}
 
     def _keep(self, spins: Spins, found_by: str) -> None:
-        answer, before = self.answer, self.answer.objective
+        incumbent, before = self.incumbent, self.incumbent.solution
+        if incumbent.consider(spins, found_by) or before is None:
+            return
         # Exact sums rank partitions whose discrepancies round to one float, and a proof is about those.
-        if not answer.consider(spins, found_by) and answer.problem.objective(spins) == before:
-            answer.spins = spins
+        if (solution := incumbent.problem.solution_of(spins)).rank == before.rank:
+            incumbent.solution, incumbent.spins = solution, spins

@@ -2,41 +2,41 @@
 
 import numpy as np
 
+from mipcrim_dist.models.model import SecondsLeft
+from mipcrim_dist.models.reduce import elimination
+from mipcrim_dist.models.reduce.enumeration import lowest_spins
+from mipcrim_dist.models.reduce.exact import enumerate_best
+from mipcrim_dist.models.reduce.presolve import presolve
 from mipcrim_dist.problems import Ising, Problem
 from mipcrim_dist.problems.arrays import Spins, exact_sum
 from mipcrim_dist.problems.couplings import from_edges
 from mipcrim_dist.problems.margin import margin_of
 from mipcrim_dist.problems.problem import RESOLVED_BY_FLOATS
 from mipcrim_dist.problems.spin_cost import SpinCost
-from mipcrim_dist.search.budget import Budget
-from mipcrim_dist.search.reduce import elimination
-from mipcrim_dist.search.reduce.enumeration import lowest_spins
-from mipcrim_dist.search.reduce.exact import enumerate_best
-from mipcrim_dist.search.reduce.presolve import presolve
 
 ENUMERATED_UP_TO = 20
 # What it takes to turn a term into whole numbers. That cannot be stopped halfway.
 _SECONDS_PER_TERM = 3e-6
 
 
-def proven_optimum(problem: Problem, spins: Spins, budget: Budget) -> Spins | None:
+def proven_optimum(problem: Problem, spins: Spins, seconds_left: SecondsLeft) -> Spins | None:
     """Given a ground state of `problem.ising`: that or a better state which is optimal, if one is proven."""
     if _is_on_a_coarse_grid(problem):
         return spins
     if problem.n <= ENUMERATED_UP_TO:
         best: Spins = lowest_spins(problem.spin_cost, 1)[0]
         return best
-    if not has_time_for_whole_numbers(problem, budget):
+    if not has_time_for_whole_numbers(problem, seconds_left()):
         return None
     if _stays_optimal_when_rounded(problem.spin_cost, spins):
         return spins
-    choices = elimination.eliminate(problem.spin_cost, lambda: not budget.seconds_left())
+    choices = elimination.eliminate(problem.spin_cost, lambda: not seconds_left())
     return None if choices is None else next(elimination.in_order(choices, False, 1))
 
 
-def has_time_for_whole_numbers(problem: Problem, budget: Budget) -> bool:
+def has_time_for_whole_numbers(problem: Problem, seconds: float) -> bool:
     terms = problem.terms
-    return budget.seconds_left() > _SECONDS_PER_TERM * (len(terms.linear) + len(terms.values))
+    return seconds > _SECONDS_PER_TERM * (len(terms.linear) + len(terms.values))
 
 
 def _is_on_a_coarse_grid(problem: Problem) -> bool:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from mipcrim_dist.models.reduce import presolve_kernel
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.problems.couplings import from_edges
-from mipcrim_dist.search.reduce import presolve_kernel
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,6 @@ from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.moves.layout import MOST_COLUMNS_PER_ROW, Layout
 from mipcrim_dist.solver.moves.model import MoveModel
 
-KINDS_WITH_GROUPS = ("qubo", "ising")  # the kinds of problem in which a search looks for them
 # An ordinary problem is given up after a look at this many variables and a few of their neighbours.
 _PROBES = 3
 _GAPS_TRIED = 3
@@ -56,7 +55,10 @@ def hidden_model(model: Ising) -> MoveModel | None:
         return None
     products = _listed(matrix, matrix != 0) if model.form == "dense" else matrix * -4
     no_rows, no_limits = sparse.csr_array((0, model.n)), np.empty(0)
-    return MoveModel(model, linear, products, np.ones(model.n), best, no_rows, no_limits, no_limits)
+    at_zero, span = float(model.energies(np.full((1, model.n), -1, np.int8))[0]), np.ones(model.n)
+    return MoveModel(
+        model, at_zero, linear, products, span, best, no_rows, no_limits, no_limits, offset=model.offset
+    )
 
 
 def _likely_strengths(model: Ising) -> set[_Strength]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mipcrim_dist.models.reduce.enumeration import States, linear_table, lowest_states
 from mipcrim_dist.problems import Constrained
 from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.problems.integers import product, row_sums
-from mipcrim_dist.search.reduce.enumeration import States, linear_table, lowest_states
 
 # The states times the numbers that each one takes to check: some hundredths of a second.
 _MOST_WORK = 2**22

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mipcrim_dist.models.partition.attempts import shortened
 from mipcrim_dist.problems import Partition
 from mipcrim_dist.problems.arrays import Array, Spins
-from mipcrim_dist.search.partition.attempts import shortened
 
 # Each half then has at most 65,536 sums. A longer list is first differenced down to this many numbers.
 EXACT_UP_TO = 32

@@ -1,0 +1,97 @@
+"""A problem as a model: how it is made smaller, and what can be proven in the problem's own numbers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeVar
+
+from mipcrim_dist.models.model import Model, SecondsLeft
+from mipcrim_dist.problems import Problem, Solution
+from mipcrim_dist.problems.arrays import Floats, Number, Spins
+from mipcrim_dist.solver.view import View
+
+P = TypeVar("P", bound=Problem, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """The model to search, and the ways between its states and the problem's spins."""
+
+    model: Model[View]
+    details: Mapping[str, Any] = field(default_factory=dict)  # for the answer
+    lift: Callable[[Spins], Spins] = lambda spins: spins
+    project: Callable[[Spins], Spins] = lambda spins: spins
+    lowest: Spins | None = None  # the problem's spins at the lowest energy, if so little is left to search
+
+
+class Formulation(ABC, Generic[P]):
+    """One kind of model. Making one costs nothing: its `model` is built on first use."""
+
+    forms: ClassVar[tuple[str, ...]]  # those that its model may have
+    structures: ClassVar[tuple[str, ...]] = ()  # the forms that `reduce` may recognise in it
+    # With less time than the first of these, in descents, a search ends after one. It keeps the second back.
+    passes_to_start: ClassVar[int] = 0
+    passes_to_end: ClassVar[int] = 2
+    # The `found_by` of a proven solution, and of one that the list of the K best comes upon.
+    proven_by: ClassVar[str] = "enumeration"
+    listed_by: ClassVar[str] = "single flips"
+    # A search that takes the place of the dynamics.
+    own_search: Callable[..., tuple[Spins, str, bool]] | None = None
+
+    def __init__(self, problem: P) -> None:
+        self.problem = problem
+
+    @property
+    @abstractmethod
+    def model(self) -> Model[View]:
+        """The whole problem, over the spins of `problem.encode`."""
+
+    @property
+    @abstractmethod
+    def is_small(self) -> bool:
+        """Whether presolve settles it by enumeration."""
+
+    def likely_forms(self, presolve: bool, structures: Collection[str]) -> list[str]:
+        """The forms that a search will probably run on, from a quick look."""
+        return [] if presolve and self.is_small else [self.model.form]
+
+    @abstractmethod
+    def reduce(
+        self, presolve: bool = False, structures: Collection[str] = (), keep: bool = False
+    ) -> Reduction:
+        """Presolve the model, or recognise one of these structures. `keep` puts a structure first."""
+
+    def solved_outright(self) -> Spins | None:
+        """The best solution, or the nearest to feasible, if that is proven without a model."""
+        return None
+
+    def is_infeasible(self) -> bool:
+        """Whether it is proven that no solution is feasible."""
+        return False
+
+    def proven_optimum(self, lowest: Spins, seconds_left: SecondsLeft) -> Spins | None:
+        """Given a lowest state of the model: that or a better one which is optimal, if one is proven."""
+        return lowest
+
+    @abstractmethod
+    def finish(self, spins: Spins) -> tuple[float, Spins]:
+        """A lifted state made fit to be an answer, after its energy."""
+
+    @abstractmethod
+    def energy_for(self, target: Number, best: Solution, energy: float) -> float:
+        """A target's energy, a little higher for rounding. The `best` solution so far has `energy`."""
+
+    @property
+    def recounts_per_neighbourhood(self) -> int:
+        """What it costs to list one more solution, in recounts of an objective."""
+        return 4
+
+    @abstractmethod
+    def in_order(self, count: int, proven: bool, seconds_left: SecondsLeft) -> Iterator[Spins] | None:
+        """The best solutions, if they can be had. A problem with a `proven` optimum is often such a one."""
+
+    @abstractmethod
+    def around(
+        self, starts: Spins, energies: Floats, count: int, seconds_left: SecondsLeft
+    ) -> Iterator[Spins]:
+        """Good solutions near these."""

@@ -1,0 +1,68 @@
+"""All that a search knows of what it searches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from mipcrim_dist.problems import Problem
+from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.solver.view import View
+
+if TYPE_CHECKING:
+    from mipcrim_dist.solver.descent import Descent
+
+V = TypeVar("V", bound=View, covariant=True)
+SecondsLeft = Callable[[], float]
+
+
+class Scales(NamedTuple):
+    """What trials measure results and costs by."""
+
+    field: float  # what changing one variable typically does to the energy
+    coupling: float  # the same for one term
+    values: str = "sparse"  # or, of dense couplings: "dense", "whole" or "two-valued"
+
+
+class Model(ABC, Generic[V]):
+    """States are rows of ±1 spins, and a lower energy is better.
+
+    `view` has its numbers. `structures` are further views of the same spins, by form, for the dynamics
+    that are made for them.
+    """
+
+    mirrored = False  # whether s and −s are the same state
+    is_lattice = False
+
+    def __init__(self, view: V, structures: Mapping[str, View] | None = None) -> None:
+        self.view, self.structures = view, dict(structures or {})
+        self.n, self.form = view.n, view.form
+        self.views: Mapping[str, View] = {**self.structures, view.form: view}
+
+    @abstractmethod
+    def first_state(self, rng: np.random.Generator) -> Spins:
+        """Where the first descent starts. What all descents share is computed by then."""
+
+    @abstractmethod
+    def polish(self, spins: Spins, seconds_left: SecondsLeft | None = None) -> tuple[float, Spins]:
+        """A state near this one that no single change improves, after its float64 energy."""
+
+    @abstractmethod
+    def descend(self, rows: Spins) -> "Descent":
+        """`polish` for several states, with their figures before and after."""
+
+    @abstractmethod
+    def is_plainly_lowest(self, spins: Spins, energy: float) -> bool:
+        """Whether a state has every term at its best."""
+
+    @abstractmethod
+    def scales(self) -> Scales: ...
+
+    def perturbed(self, seed: int) -> Problem | None:
+        """Another instance of the same size and kind, if one can be made."""
+        return None
+
+    def details(self) -> dict[str, Any]:
+        """What an answer says of the model that was searched, as plain values."""
+        return {}
