@@ -65,7 +65,7 @@ def step_milliseconds(graphs: list[MaxCut], rounds: int) -> list[list[str]]:
         for recipe, work in ((in_place.DYNAMICS.presets(model)[0], 30), (Recipe(steps=4), 12))
     ]
     timings = [
-        [nanoseconds_per_spin_step(backend, plan, 64) * 64 * backend.ising.n / 1e6 for backend, plan in runs]
+        [nanoseconds_per_spin_step(backend, plan, 64) * 64 * backend.view.n / 1e6 for backend, plan in runs]
         for _ in range(rounds)
     ]
     return [[f"{value:.1f}" for value in pair] for pair in np.mean(timings, axis=0).reshape(-1, 2)]

@@ -3,6 +3,7 @@
 import argparse
 import os
 import time
+from collections.abc import Sequence
 from functools import partial
 from statistics import harmonic_mean
 
@@ -24,10 +25,10 @@ def nanoseconds_per_spin_step(backend: Backend, parameters: Plan, count: int = R
     began = time.perf_counter()
     replicas.advance(1, parameters.epochs)
     steps = (parameters.epochs - 1) * parameters.steps
-    return (time.perf_counter() - began) * 1e9 / (steps * count * backend.ising.n)
+    return (time.perf_counter() - began) * 1e9 / (steps * count * backend.view.n)
 
 
-def one_round(contenders: list[tuple[Backend, Parameters]], core: int, cores: list[int]) -> list[float]:
+def one_round(contenders: Sequence[tuple[Backend, Parameters]], core: int, cores: list[int]) -> list[float]:
     """Virtual cores differ in speed from moment to moment, so the single threads take each core in turn."""
     timings = []
     for backend, parameters in contenders:

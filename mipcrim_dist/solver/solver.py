@@ -51,7 +51,7 @@ class Solver(Generic[V]):
         require_fit(view, device)
         require_backend(backend, device)
         self.view, self.device, self.threads = view, device, threads
-        self._views = {**(structures or {}), view.form: view}
+        self._views: dict[str, View] = {**(structures or {}), view.form: view}
         self.warnings: list[str] = []
         self._asked = backend
         self._backends: dict[tuple[Entry, str], Backend] = {}

@@ -7,7 +7,8 @@ import pytest
 import torch
 
 from mipcrim_dist.solver.parameters import Method
-from mipcrim_dist.solver.table import FORMS, TABLE, entries_for
+from mipcrim_dist.solver.table import TABLE, entries_for
+from mipcrim_dist.solver.view import COUPLINGS
 
 needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="Triton is not installed")
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
@@ -34,7 +35,7 @@ def cases(dynamics=None):
     """Each line of the table, or of one dynamics, with each of its devices and forms of couplings."""
     found = []
     # The moves and the swaps need a structure of their own, and have their own tests.
-    for entry in (entry for entry in TABLE if set(entry.forms) <= set(FORMS)):
+    for entry in (entry for entry in TABLE if set(entry.forms) <= set(COUPLINGS)):
         triton = [needs_triton] if "triton" in entry.path else []
         devices = {"cuda": [pytest.mark.gpu, needs_gpu, *triton]} if entry.runs_on("cuda") else {}
         if entry.name == "bits":

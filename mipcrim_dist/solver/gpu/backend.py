@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.backend import Backend, Leg
+from mipcrim_dist.solver.backend import IsingBackend, Leg
 from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.gpu.device import open_device
 from mipcrim_dist.solver.gpu.replicas import DeviceReplicas, Moves, Storage
@@ -17,7 +17,7 @@ from mipcrim_dist.solver.gpu.shapes import Shape, best_shape
 _SIZE_CLASSES_PER_OCTAVE = 2
 
 
-class DeviceBackend(Backend, Storage):
+class DeviceBackend(IsingBackend, Storage):
     """Until it is fitted to its device, it has the first of its shapes."""
 
     shape: Shape

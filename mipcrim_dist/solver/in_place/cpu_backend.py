@@ -8,7 +8,7 @@ import numpy as np
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.problems.couplings import row_squares
-from mipcrim_dist.solver.backend import Backend, Leg, Replicas, copies_among
+from mipcrim_dist.solver.backend import IsingBackend, Leg, Replicas, copies_among
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.in_place.dense import DenseLayout
 from mipcrim_dist.solver.in_place.noise_scales import noise_scales
@@ -29,7 +29,7 @@ class _State(Protocol):
     def spins(self, best: bool) -> Spins: ...
 
 
-class InPlaceBackend(Backend):
+class InPlaceBackend(IsingBackend):
     """Runs blocks of replicas that share nothing, one block to a thread at a time."""
 
     name = "in-place"

@@ -8,7 +8,7 @@ import numpy as np
 from mipcrim_dist.problems import Ising, RankOne
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.attractors import Slope
-from mipcrim_dist.solver.backend import Backend, Replicas
+from mipcrim_dist.solver.backend import IsingBackend, Replicas
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.kernels import dense_product
 from mipcrim_dist.solver.kernels.noise import LANES, seed_key
@@ -72,7 +72,7 @@ class DenseBlock:
         return self._best
 
 
-class DenseBackend(Backend):
+class DenseBackend(IsingBackend):
     """Adam with the quartic or the quadratic attractor. `narrow=False` keeps the couplings in float32."""
 
     name, width = "fused", LANES

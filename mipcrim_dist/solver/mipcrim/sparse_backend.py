@@ -5,7 +5,7 @@ from scipy import sparse
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.backend import Backend, Replicas
+from mipcrim_dist.solver.backend import IsingBackend, Replicas
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.kernels.noise import LANES, seed_key
 from mipcrim_dist.solver.kernels.simd import aligned, round_up
@@ -68,7 +68,7 @@ class SparseBlock:
         return spins
 
 
-class SparseBackend(Backend):
+class SparseBackend(IsingBackend):
     """Blocks of 16 replicas share nothing, so threads never wait on each other inside an epoch."""
 
     name, width = "fused", LANES

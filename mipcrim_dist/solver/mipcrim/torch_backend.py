@@ -12,7 +12,7 @@ from torch import Tensor
 from mipcrim_dist.problems import Couplings, Ising, RankOne
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.attractors import Slope
-from mipcrim_dist.solver.backend import ADAM_EPSILON, Backend, Replicas
+from mipcrim_dist.solver.backend import ADAM_EPSILON, IsingBackend, Replicas
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.kernels.threads import Team
 from mipcrim_dist.solver.parameters import Parameters
@@ -85,7 +85,7 @@ class TorchReplicas(Columns):
         self.u = u
 
 
-class TorchBackend(Backend):
+class TorchBackend(IsingBackend):
     """Runs every attractor and optimiser on every form of couplings."""
 
     name = "torch"

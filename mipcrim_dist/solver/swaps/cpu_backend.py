@@ -6,7 +6,7 @@ import numpy as np
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.backend import Backend, Replicas
+from mipcrim_dist.solver.backend import IsingBackend, Replicas
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.kernels.simd import aligned, round_up
 from mipcrim_dist.solver.kernels.threads import Team
@@ -17,7 +17,7 @@ _LEG_VERTICES = 2**26
 _ROWS_AT_ONCE = 256
 
 
-class SwapBackend(Backend):
+class SwapBackend(IsingBackend):
     name, width = "swaps", 1
 
     def __init__(self, ising: Ising, device: str = "cpu", threads: int = 1) -> None:
