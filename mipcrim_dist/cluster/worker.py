@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from mipcrim_dist.problems import Problem
-from mipcrim_dist.problems.arrays import Floats, Number, Spins
+from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.search import Searcher, Strategy
 from mipcrim_dist.solver import Parameters, Solver
 from mipcrim_dist.tuning import Outcome, run_trial
@@ -39,7 +39,7 @@ class SearchTask:
     instance: int
     strategy: Strategy | None
     seed: int  # used only by an actor that is new to this search
-    offered: Spins
+    offered: Array
     seconds: float
     later: float
     elite_size: int
@@ -48,10 +48,11 @@ class SearchTask:
 class SearchReport(NamedTuple):
     """An actor's elite, and the exact objective of the first: float energies cannot rank big integers."""
 
-    spins: Spins
+    values: Array
     energies: Floats
     objective: Number
-    optimal: bool
+    optimal: bool  # or it is proven that no solution is feasible
+    bound: Number
     found_by: str
     parts: dict[str, dict[str, Any]]  # since its search began
 
@@ -110,12 +111,18 @@ class Worker:
                 searcher.warm_up()
             self._searchers, self._known = {task.instance: searcher}, set()
         searcher = self._searchers[task.instance]
-        searcher.offer(task.offered[[spins.tobytes() not in self._known for spins in task.offered]])
+        searcher.offer(task.offered[[problem.identity(row) not in self._known for row in task.offered]])
         searcher.run(seconds=task.seconds, later=task.later)
-        spins, energies = searcher.elite(task.elite_size)
-        self._known = {row.tobytes() for row in (*task.offered, *spins)}
+        values, energies = searcher.elite(task.elite_size)
+        self._known = {problem.identity(row) for row in (*task.offered, *values)}
         best = searcher.incumbent
         assert best.solution is not None
         return SearchReport(
-            spins, energies, best.solution.objective, best.proven, best.found_by, best.parts.to_dict()
+            values,
+            energies,
+            best.solution.objective,
+            best.proven,
+            best.bound,
+            best.found_by,
+            best.parts.to_dict(),
         )

@@ -100,7 +100,7 @@ class Exchange:
         self._stage.spend(report.parts)
         self._spent[done.worker] = report.parts
         _, before = self._market.held()
-        self._market.take(report.spins, report.energies)
+        self._market.take(np.array([self._problem.encode(row) for row in report.values]), report.energies)
         self._record(report, done.worker)
         if not np.array_equal(before, (held := self._market.held())[1]):
             self._context.folder.save_elite(self._instance, *held)
@@ -111,9 +111,13 @@ class Exchange:
         assert best is not None
         objective, energy, sync, spins = best.objective, best.energy, best.sync, None
         info, infeasibility = self._context.plan.info.instances[self._instance], best.infeasibility
-        reported = self._problem.infeasibility(self._problem.decode(report.spins[0]))
+        reported = self._problem.infeasibility(report.values[0])
         if info.improves(report.objective, objective, reported, infeasibility):
-            spins, energy, infeasibility = report.spins[0], float(report.energies[0]), reported
+            spins, energy, infeasibility = (
+                self._problem.encode(report.values[0]),
+                float(report.energies[0]),
+                reported,
+            )
             result = Result.of(self._problem, spins, seconds)
             objective, sync = result.objective, result.sync
             self._stage.improve(report.found_by, objective, None if best.infeasibility else best.objective)

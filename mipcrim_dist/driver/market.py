@@ -21,18 +21,20 @@ class Market:
     """One instance's elite, which trials and slices of the search both feed."""
 
     def __init__(self, problem: Problem, instance: int = 0) -> None:
-        self._n, self._instance = problem.spin_count, instance
-        self._elite = Elite(self._n, problem.mirrored)
+        self._n, self._instance, self._problem = problem.spin_count, instance, problem
+        self._elite = Elite(problem)
 
     def take(self, spins: Spins, energies: Floats) -> None:
         """Solutions, one to a row."""
         for row, energy in zip(spins, energies, strict=True):
-            self._elite.add(Member(float(energy), np.array(row, dtype=np.int8)))
+            self._elite.add(Member(float(energy), self._problem.decode(row)))
 
     def held(self) -> tuple[Spins, Floats]:
         """The solutions, best first, with their energies."""
         members = self._elite.members
-        spins = np.array([member.spins for member in members], dtype=np.int8).reshape(len(members), self._n)
+        spins = np.array([self._problem.encode(member.state) for member in members], dtype=np.int8).reshape(
+            len(members), self._n
+        )
         return spins, np.array([member.energy for member in members])
 
     def task(self, strategy: Strategy | None, seed: int, whole: float, left: float) -> SearchTask | None:
@@ -45,4 +47,7 @@ class Market:
         spins, _ = self.held()
         others = np.random.default_rng(seed).permutation(spins[1:])[: _TRADED - 1]
         offered = np.vstack([spins[:1], others])
+        offered = np.array([self._problem.decode(row) for row in offered]).reshape(
+            len(offered), self._problem.n
+        )
         return SearchTask(self._instance, strategy, seed, offered, seconds, left - seconds, _TRADED)

@@ -1,5 +1,6 @@
 """From an actor's answer to the record of a trial, and back."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from mipcrim_dist.cluster.jobs import Done
 from mipcrim_dist.cluster.worker import TrialReport
+from mipcrim_dist.problems import Problem
 from mipcrim_dist.solver import Parameters
 from mipcrim_dist.tracking import Evaluation, Trial
 from mipcrim_dist.tracking.records import as_float
@@ -25,7 +27,7 @@ class Ticket:
     extra: dict[str, Any] = field(default_factory=dict)  # what else a replay needs
 
 
-def record_of(done: Done, clock: float) -> Trial:
+def record_of(done: Done, clock: float, problems: Sequence[Problem]) -> Trial:
     ticket: Ticket = done.job.context
     report: TrialReport | None = done.answer
     tags = (
@@ -55,7 +57,9 @@ def record_of(done: Done, clock: float) -> Trial:
     return Trial(
         state="pruned" if report.outcome.pruned else "complete",
         score=report.outcome.score,
-        evaluations=tuple(_evaluation(done, report, index) for index in range(len(report.measurements))),
+        evaluations=tuple(
+            _evaluation(done, report, index, problems[index]) for index in range(len(report.measurements))
+        ),
         tags=tags | {"collapsed": str(report.outcome.collapsed).lower(), "found_by": found_by[0]},
         extra=extra | {"outcome": asdict(report.outcome), "found_by": found_by, "parts": parts},
         **common,
@@ -72,15 +76,16 @@ def parameters_of(evaluation: Evaluation) -> Parameters:
     return Parameters(lambda_=values.pop("lambda"), **values)
 
 
-def _evaluation(done: Done, report: TrialReport, index: int) -> Evaluation:
+def _evaluation(done: Done, report: TrialReport, index: int, problem: Problem) -> Evaluation:
     measurement = report.measurements[index]
     # The instances share the trial's span, probe included, in proportion to their own work.
     spans = np.array([each.seconds for each in report.measurements])
     spans *= report.seconds / spans.sum()
-    own = {"objectives", "found_by", "parts"}
+    own = {"objectives", "found_by", "parts", "values"}
     return Evaluation(
         **{name: value for name, value in vars(measurement).items() if name not in own},
         instance=index,
+        spins=problem.encode(measurement.values),
         seed=done.job.task.seed,
         objectives=np.array([as_float(objective) for objective in measurement.objectives]),
         started=done.job.started + float(spans[:index].sum()),

@@ -17,7 +17,7 @@ def require_true_record(plan: Plan) -> None:
         # The folder refuses another instance itself.
         if best is None or info.fingerprint != plan.info.instances[index].fingerprint:
             continue
-        if problem.solution_of(best.spins).feasible == bool(best.infeasibility):
+        if problem.solution_of(problem.decode(best.spins)).feasible == bool(best.infeasibility):
             raise InputError(
                 f"cannot resume the sweep in {plan.out}: an earlier release wrongly recorded its best "
                 f"solution of {info.name} as {'infeasible' if best.infeasibility else 'feasible'}, and "

@@ -193,7 +193,7 @@ class Trials(ABC):
         return max((self._trial_budget or sys.maxsize) // FEWEST_ROUNDS, _SMALLEST_ROUND)
 
     def _finished(self, done: Done) -> None:
-        trial = record_of(done, self._context.clock)
+        trial = record_of(done, self._context.clock, self._plan.problems)
         # On disk first: nothing may learn of a trial that a crash could still lose.
         self._context.folder.record(trial)
         if trial.stage == "tuning":

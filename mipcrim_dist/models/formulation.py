@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from mipcrim_dist.models.model import Model, SecondsLeft
 from mipcrim_dist.problems import Problem, Solution
-from mipcrim_dist.problems.arrays import Floats, Number, Spins
+from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.solver.view import View
 
 P = TypeVar("P", bound=Problem, covariant=True)
@@ -15,13 +15,13 @@ P = TypeVar("P", bound=Problem, covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """The model to search, and the ways between its states and the problem's spins."""
+    """The model to search, and the ways between its states and those of the whole model."""
 
     model: Model[View]
     details: Mapping[str, Any] = field(default_factory=dict)  # for the answer
-    lift: Callable[[Spins], Spins] = lambda spins: spins
-    project: Callable[[Spins], Spins] = lambda spins: spins
-    lowest: Spins | None = None  # the problem's spins at the lowest energy, if so little is left to search
+    lift: Callable[[Array], Array] = lambda state: state
+    project: Callable[[Array], Array] = lambda state: state
+    lowest: Array | None = None  # the whole model's lowest state, if so little is left to search
 
 
 class Formulation(ABC, Generic[P]):
@@ -36,7 +36,7 @@ class Formulation(ABC, Generic[P]):
     proven_by: ClassVar[str] = "enumeration"
     listed_by: ClassVar[str] = "single flips"
     # A search that takes the place of the dynamics.
-    own_search: Callable[..., tuple[Spins, str, bool]] | None = None
+    own_search: Callable[..., tuple[Array, str, bool]] | None = None
 
     def __init__(self, problem: P) -> None:
         self.problem = problem
@@ -44,7 +44,15 @@ class Formulation(ABC, Generic[P]):
     @property
     @abstractmethod
     def model(self) -> Model[View]:
-        """The whole problem, over the spins of `problem.encode`."""
+        """The whole problem."""
+
+    @abstractmethod
+    def state_of(self, values: Array) -> Array:
+        """A solution in the user's terms, as a state of `model`."""
+
+    @abstractmethod
+    def values_of(self, state: Array) -> Array:
+        """The way back."""
 
     @property
     @abstractmethod
@@ -61,7 +69,7 @@ class Formulation(ABC, Generic[P]):
     ) -> Reduction:
         """Presolve the model, or recognise one of these structures. `keep` puts a structure first."""
 
-    def solved_outright(self) -> Spins | None:
+    def solved_outright(self) -> Array | None:
         """The best solution, or the nearest to feasible, if that is proven without a model."""
         return None
 
@@ -69,12 +77,12 @@ class Formulation(ABC, Generic[P]):
         """Whether it is proven that no solution is feasible."""
         return False
 
-    def proven_optimum(self, lowest: Spins, seconds_left: SecondsLeft) -> Spins | None:
+    def proven_optimum(self, lowest: Array, seconds_left: SecondsLeft) -> Array | None:
         """Given a lowest state of the model: that or a better one which is optimal, if one is proven."""
         return lowest
 
     @abstractmethod
-    def finish(self, spins: Spins) -> tuple[float, Spins]:
+    def finish(self, state: Array) -> tuple[float, Array]:
         """A lifted state made fit to be an answer, after its energy."""
 
     @abstractmethod
@@ -87,11 +95,11 @@ class Formulation(ABC, Generic[P]):
         return 4
 
     @abstractmethod
-    def in_order(self, count: int, proven: bool, seconds_left: SecondsLeft) -> Iterator[Spins] | None:
+    def in_order(self, count: int, proven: bool, seconds_left: SecondsLeft) -> Iterator[Array] | None:
         """The best solutions, if they can be had. A problem with a `proven` optimum is often such a one."""
 
     @abstractmethod
     def around(
-        self, starts: Spins, energies: Floats, count: int, seconds_left: SecondsLeft
-    ) -> Iterator[Spins]:
+        self, starts: Array, energies: Floats, count: int, seconds_left: SecondsLeft
+    ) -> Iterator[Array]:
         """Good solutions near these."""

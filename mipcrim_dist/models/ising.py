@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mipcrim_dist.models import flips
+from mipcrim_dist.models import neighbours
 from mipcrim_dist.models.formulation import Formulation, P, Reduction
 from mipcrim_dist.models.model import Model, Scales, SecondsLeft
 from mipcrim_dist.models.reduce import elimination, proofs
@@ -20,7 +20,7 @@ from mipcrim_dist.models.reduce.one_hot import hidden_model, may_hide_groups
 from mipcrim_dist.models.reduce.presolve import Presolved
 from mipcrim_dist.models.reduce.presolve import presolve as presolved
 from mipcrim_dist.problems import IndependentSet, Ising, Problem, Solution
-from mipcrim_dist.problems.arrays import Floats, Number, Spins
+from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
 from mipcrim_dist.problems.independent_set import penalised
 from mipcrim_dist.solver.descent import Descent, descend
 from mipcrim_dist.solver.kernels.table_product import may_have_two_values
@@ -88,6 +88,12 @@ class IsingFormulation(Formulation[P]):
         ising = self.problem.ising
         # Read-only arrays, as Ray hands them out, would have every kernel compiled a second time.
         return IsingModel(ising if ising.fields.flags.writeable else copy.deepcopy(ising))
+
+    def state_of(self, values: Array) -> Spins:
+        return self.problem.encode(values)
+
+    def values_of(self, state: Spins) -> Array:
+        return self.problem.decode(state)
 
     @property
     def is_small(self) -> bool:
@@ -158,7 +164,13 @@ class IsingFormulation(Formulation[P]):
             reached: Floats = ising.offset - (fields + ising.fields) @ spins / 2 + 2 * spins * fields
             return reached
 
-        return flips.around(starts, ising.energies(starts), after_flips, self.problem.mirrored, count)
+        def flipped(spins: Spins, spin: int) -> Spins:
+            spins = spins.copy()
+            spins[spin] *= -1
+            return spins
+
+        identity = self.problem.identity
+        return neighbours.around(starts, ising.energies(starts), after_flips, flipped, identity, count)
 
 
 class IndependentSetFormulation(IsingFormulation[IndependentSet]):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from mipcrim_dist.problems import Problem
-from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.solver.view import View
 
 if TYPE_CHECKING:
@@ -26,13 +26,14 @@ class Scales(NamedTuple):
 
 
 class Model(ABC, Generic[V]):
-    """States are rows of ±1 spins, and a lower energy is better.
+    """A state has a value for each variable, and a lower energy is better.
 
-    `view` has its numbers. `structures` are further views of the same spins, by form, for the dynamics
+    `view` has its numbers. `structures` are further views of the same variables, by form, for the dynamics
     that are made for them.
     """
 
     mirrored = False  # whether s and −s are the same state
+    two_valued = True  # whether a state is known from which of its values are above 0
     is_lattice = False
 
     def __init__(self, view: V, structures: Mapping[str, View] | None = None) -> None:
@@ -41,19 +42,19 @@ class Model(ABC, Generic[V]):
         self.views: Mapping[str, View] = {**self.structures, view.form: view}
 
     @abstractmethod
-    def first_state(self, rng: np.random.Generator) -> Spins:
+    def first_state(self, rng: np.random.Generator) -> Array:
         """Where the first descent starts. What all descents share is computed by then."""
 
     @abstractmethod
-    def polish(self, spins: Spins, seconds_left: SecondsLeft | None = None) -> tuple[float, Spins]:
+    def polish(self, state: Array, seconds_left: SecondsLeft | None = None) -> tuple[float, Array]:
         """A state near this one that no single change improves, after its float64 energy."""
 
     @abstractmethod
-    def descend(self, rows: Spins) -> "Descent":
+    def descend(self, rows: Array) -> "Descent":
         """`polish` for several states, with their figures before and after."""
 
     @abstractmethod
-    def is_plainly_lowest(self, spins: Spins, energy: float) -> bool:
+    def is_plainly_lowest(self, state: Array, energy: float) -> bool:
         """Whether a state has every term at its best."""
 
     @abstractmethod

@@ -7,18 +7,18 @@ from itertools import chain, takewhile
 
 import numpy as np
 
-from mipcrim_dist.models import flips
+from mipcrim_dist.models import neighbours
 from mipcrim_dist.models.formulation import Formulation, Reduction
 from mipcrim_dist.models.model import Model, Scales, SecondsLeft
 from mipcrim_dist.models.reduce import constrained_proofs as proofs
 from mipcrim_dist.problems import Constrained, Solution
-from mipcrim_dist.problems.arrays import Floats, Number, Spins
+from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.solver.descent import Descent
 from mipcrim_dist.solver.moves.cpu_backend import descended, settled
 from mipcrim_dist.solver.moves.model import MoveModel
 
-# Feasible solutions may lie several flips apart. This many flips cover every state of 12 bits.
-_FLIPS_THROUGH_INFEASIBLE = 12 * 2**12
+# Feasible solutions may lie several moves apart. This many cover every state of 12 binary variables.
+_MOVES_THROUGH_INFEASIBLE = 12 * 2**12
 
 
 class RowModel(Model[MoveModel]):
@@ -26,22 +26,22 @@ class RowModel(Model[MoveModel]):
 
     def __init__(self, problem: Constrained) -> None:
         super().__init__(MoveModel.of(problem))
-        self._problem = problem
+        self._problem, self.two_valued = problem, problem.two_valued
 
-    def first_state(self, rng: np.random.Generator) -> Spins:
+    def first_state(self, rng: np.random.Generator) -> Array:
         _ = self.view.terms
-        return np.full(self.n, -1, np.int8)
+        return self.view.state(np.zeros(self.n))
 
-    def polish(self, spins: Spins, seconds_left: SecondsLeft | None = None) -> tuple[float, Spins]:
-        spins = settled(self.view, spins, seconds_left or (lambda: math.inf))
-        return float(self.view.energies(spins[None])[0]), spins
+    def polish(self, state: Array, seconds_left: SecondsLeft | None = None) -> tuple[float, Array]:
+        state = settled(self.view, state, seconds_left or (lambda: math.inf))
+        return float(self.view.energies(state[None])[0]), state
 
-    def descend(self, rows: Spins) -> Descent:
+    def descend(self, rows: Array) -> Descent:
         return descended(self.view, rows)
 
-    def is_plainly_lowest(self, spins: Spins, energy: float) -> bool:
+    def is_plainly_lowest(self, state: Array, energy: float) -> bool:
         problem = self._problem
-        return energy <= problem.ceiling and proofs.is_best_in_every_term(problem, problem.decode(spins))
+        return energy <= problem.ceiling and proofs.is_best_in_every_term(problem, problem.checked(state))
 
     def scales(self) -> Scales:
         return Scales(self.view.terms.scale, self.view.terms.scale)
@@ -54,6 +54,12 @@ class RowFormulation(Formulation[Constrained]):
     def model(self) -> RowModel:
         return RowModel(self.problem)
 
+    def state_of(self, values: Array) -> Array:
+        return np.clip(values, self.problem.least, self.problem.most)
+
+    def values_of(self, state: Array) -> Array:
+        return state
+
     @cached_property
     def is_small(self) -> bool:
         return proofs.is_small(self.problem)
@@ -65,14 +71,14 @@ class RowFormulation(Formulation[Constrained]):
         rest = {"slack": len(view.slack.variables), "weighted": len(view.terms.low)}
         return Reduction(self.model, {"structure": view.layout.summary() | rest})
 
-    def solved_outright(self) -> Spins | None:
-        return self.problem.encode(proofs.enumerate_best(self.problem)[0]) if self.is_small else None
+    def solved_outright(self) -> Array | None:
+        return proofs.enumerate_best(self.problem)[0] if self.is_small else None
 
     def is_infeasible(self) -> bool:
         return proofs.has_impossible_row(self.problem)
 
-    def finish(self, spins: Spins) -> tuple[float, Spins]:
-        return float(self.problem.search_energies(spins[None])[0]), spins
+    def finish(self, state: Array) -> tuple[float, Array]:
+        return float(self.problem.energies_of(state[None])[0]), state
 
     def energy_for(self, target: Number, best: Solution, energy: float) -> float:
         ceiling = self.problem.ceiling
@@ -80,26 +86,33 @@ class RowFormulation(Formulation[Constrained]):
 
     @property
     def recounts_per_neighbourhood(self) -> int:
-        return self.problem.spin_count
+        return self.problem.n
 
-    def in_order(self, count: int, proven: bool, seconds_left: SecondsLeft) -> Iterator[Spins] | None:
+    def in_order(self, count: int, proven: bool, seconds_left: SecondsLeft) -> Iterator[Array] | None:
         if not (proven and self.is_small):
             return None
-        return map(self.problem.encode, proofs.enumerate_best(self.problem, count))
+        return iter(proofs.enumerate_best(self.problem, count))
 
     def around(
-        self, starts: Spins, energies: Floats, count: int, seconds_left: SecondsLeft
-    ) -> Iterator[Spins]:
-        bits = starts.shape[1]
+        self, starts: Array, energies: Floats, count: int, seconds_left: SecondsLeft
+    ) -> Iterator[Array]:
+        problem = self.problem
 
-        def after_flips(spins: Spins) -> Floats:
-            reached = np.full(bits, np.inf)
-            for bit in takewhile(lambda _: seconds_left(), range(bits)):
-                flipped = spins.copy()
-                flipped[bit] *= -1
-                reached[bit] = self.problem.search_energies(flipped[None])[0]
+        def moved(state: Array, move: int) -> Array:
+            """One step down for an even move, and up for an odd one."""
+            state, (variable, up) = state.astype(np.int64), divmod(move, 2)
+            state[variable] += problem.stride[variable] * (2 * up - 1)
+            return state
+
+        def after_moves(state: Array) -> Floats:
+            reached = np.full(2 * problem.n, np.inf)
+            possible = np.flatnonzero(np.column_stack([state > problem.least, state < problem.most]))
+            for move in takewhile(lambda _: seconds_left(), possible.tolist()):
+                reached[move] = problem.energies_of(moved(state, move)[None])[0]
             return reached
 
         # Each step among feasible solutions is slow, so those in hand come first.
-        detours = _FLIPS_THROUGH_INFEASIBLE // max(bits, 1)
-        return chain(starts, flips.around(starts, energies, after_flips, False, count, detours))
+        detours = _MOVES_THROUGH_INFEASIBLE // max(problem.n, 1)
+        return chain(
+            starts, neighbours.around(starts, energies, after_moves, moved, problem.identity, count, detours)
+        )

@@ -1,4 +1,4 @@
-"""Bounded whole numbers as ±1 spins, which is how searches and sweeps hold and trade every solution."""
+"""Bounded whole numbers as ±1 spins, for `Constrained.encode` and for sweep folders of version 2."""
 
 import numpy as np
 from numpy.typing import ArrayLike

@@ -88,7 +88,6 @@ class Constrained(Problem):
         self.least, self.span = self._ranges(is_spin)
         self.most = self.least + self.stride * self.span
         self.sizes = np.maximum(-self.least, self.most)
-        self._code = BinaryCode(self.span)
         given_offset, binary = as_array([offset], "the offset"), not is_spin.any()
         self.terms = Terms(given_offset, linear, self.rows, self.columns, given, binary)
 
@@ -114,7 +113,11 @@ class Constrained(Problem):
     def stored_products(self) -> int:
         return int(self.products.nnz)
 
-    @property
+    @cached_property
+    def two_valued(self) -> bool:
+        return bool(((self.span == 0) | ((self.span == 1) & (self.least <= 0) & (self.most > 0))).all())
+
+    @cached_property
     def mirrored(self) -> bool:
         return False
 
@@ -141,14 +144,21 @@ class Constrained(Problem):
         rows = self.constraints
         return float(rows.infeasibility(rows.excess(rows.sides(solution), rows.room(solution))))
 
+    @cached_property
+    def _code(self) -> BinaryCode:
+        return BinaryCode(self.span)
+
     @property
     def spin_count(self) -> int:
         return len(self._code)
 
     def search_energies(self, spins: Spins) -> Floats:
+        return self.energies_of(np.array([self.decode(row) for row in spins]))
+
+    def energies_of(self, solutions: Array) -> Floats:
         """For each row, the objective to be minimised. An infeasible row lies above every feasible one."""
-        energies, ceiling = np.empty(len(spins)), self.ceiling
-        for row, solution in enumerate(map(self.decode, spins)):
+        energies, ceiling = np.empty(len(solutions)), self.ceiling
+        for row, solution in enumerate(solutions.astype(np.int64, copy=False)):
             if excess := self.infeasibility(solution):
                 energies[row] = ceiling * (2 + excess)
             else:

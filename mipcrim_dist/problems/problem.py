@@ -91,10 +91,15 @@ class Problem(ABC):
         """The products of two variables that one step of a search reads."""
         return sum(self.ising.entries)
 
-    @property
+    @cached_property
     def mirrored(self) -> bool:
         """Whether s and −s always have the same objective, and so count as one solution."""
         return not (self.spin_cost.linear if self.needs_exact_flips else self.ising.fields).any()
+
+    @property
+    def two_valued(self) -> bool:
+        """Whether a solution is known from which of its values are above 0."""
+        return True
 
     @property
     def ceiling(self) -> float:
@@ -140,10 +145,16 @@ class Problem(ABC):
         """The value of a solution: exact for integer input, and a float otherwise."""
         return self._objective(self.checked(solution))
 
-    def solution_of(self, spins: ArrayLike) -> Solution:
-        """What these ±1 spins stand for, recounted on the original input."""
-        values = self.decode(spins)
-        return Solution(values, self.objective(values), self.infeasibility(values), self.maximize)
+    def solution_of(self, values: ArrayLike) -> Solution:
+        """These values, recounted on the original input."""
+        values = self.checked(values)
+        return Solution(values, self._objective(values), self.infeasibility(values), self.maximize)
+
+    def identity(self, values: Array) -> bytes:
+        """The same for two rows of values only if they are one solution."""
+        if not self.two_valued:
+            return values.astype(np.int64).tobytes()
+        return np.packbits(values != values[:1] if self.mirrored else values > 0).tobytes()
 
     def sync(self, solution: ArrayLike) -> float:
         """The share of variables that no single flip improves. 1 certifies a one-flip optimum."""
@@ -161,8 +172,12 @@ class Problem(ABC):
         """The length of `encode`'s spins."""
         return self.n
 
+    def energies_of(self, solutions: Array) -> Floats:
+        """For each row of values, the float64 number that a search minimises."""
+        return self.ising.energies(np.where(solutions == self.states[1], np.int8(1), np.int8(-1)))
+
     def search_energies(self, spins: Spins) -> Floats:
-        """For each row of spins, the float64 value that a search minimises."""
+        """The same for each row of spins."""
         return self.ising.energies(spins)
 
     def decode(self, spins: ArrayLike) -> Spins:

@@ -30,7 +30,12 @@ class Result:
     @classmethod
     def of(cls, problem: Problem, spins: ArrayLike, seconds: float, **details: Any) -> "Result":
         """The result for these ±1 spins of `problem.ising`."""
-        solution = problem.decode(spins)
+        return cls.of_values(problem, problem.decode(spins), seconds, **details)
+
+    @classmethod
+    def of_values(cls, problem: Problem, values: ArrayLike, seconds: float, **details: Any) -> "Result":
+        """The result for a solution in the user's terms."""
+        solution = problem.checked(values)
         details = {**feasibility(problem, solution), **details}
         if problem.notes:
             details = {**details, "notes": [*problem.notes, *details.get("notes", ())]}

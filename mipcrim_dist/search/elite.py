@@ -1,11 +1,11 @@
 """The elite: good solutions that differ from one another. A search has one, and so has a sweep's driver."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.problems.arrays import Array
 
 # Two solutions count as the same valley if they are closer than this share of the pool's mean distance.
 # That mean is the widest that it has had, or the pool would shrink into one valley, and the measure with it.
@@ -14,11 +14,22 @@ _NEAR = 0.1
 _FAVOUR = 1.5
 
 
+class Space(Protocol):
+    """What it takes to count the variables in which two solutions differ. A model and a problem have it."""
+
+    @property
+    def n(self) -> int: ...
+    @property
+    def mirrored(self) -> bool: ...
+    @property
+    def two_valued(self) -> bool: ...
+
+
 class Member(NamedTuple):
     """A solution, its energy, and the part of the search that found it."""
 
     energy: float
-    spins: Spins
+    state: Array
     found_by: str = ""
     tries: int = 0  # of operators on it alone, since its last gain
 
@@ -32,12 +43,11 @@ def least_tried(members: Sequence[Member]) -> int:
 class Elite:
     """Best first. When it is full, a near twin of a better member leaves before any distant solution does."""
 
-    def __init__(self, n: int, mirrored: bool, capacity: int = 24) -> None:
-        """`mirrored` says that s and −s are the same solution, as they are without fields."""
-        self._n, self._mirrored, self._capacity = n, mirrored, capacity
+    def __init__(self, space: Space, capacity: int = 24) -> None:
+        self._space, self._capacity = space, capacity
         self.members: list[Member] = []
         # A member keeps its row of these for as long as it stays. One row is spare, for a newcomer.
-        self._bits = np.zeros((capacity + 1, len(np.packbits(np.zeros(n, bool)))), np.uint8)
+        self._keys = np.tile(self._key(np.zeros(space.n)), (capacity + 1, 1))
         self._distances = np.zeros((capacity + 1, capacity + 1))
         self._rows = list(range(capacity + 1))
         self._pairs = np.triu_indices(capacity + 1, 1)
@@ -45,10 +55,11 @@ class Elite:
 
     def add(self, member: Member) -> bool:
         """Take a solution in, unless it is there already. Returns whether it is the new best."""
-        bits, held = np.packbits(member.spins > 0), self._rows[: len(self.members)]
-        distances = np.bitwise_count(self._bits[held] ^ bits).sum(axis=1, dtype=np.int64)
-        if self._mirrored:
-            distances = np.minimum(distances, self._n - distances)
+        key, held, space = self._key(member.state), self._rows[: len(self.members)], self._space
+        differing = np.bitwise_count(self._keys[held] ^ key) if space.two_valued else self._keys[held] != key
+        distances = differing.sum(axis=1, dtype=np.int64)
+        if space.mirrored:
+            distances = np.minimum(distances, space.n - distances)
         if not distances.all():
             return False
         improved = not self.members or member.energy < self.members[0].energy
@@ -56,7 +67,7 @@ class Elite:
         place, row = sum(other.energy < member.energy for other in self.members), self._rows.pop(len(held))
         self.members.insert(place, member)
         self._rows.insert(place, row)
-        self._bits[row], self._distances[row, held], self._distances[held, row] = bits, distances, distances
+        self._keys[row], self._distances[row, held], self._distances[held, row] = key, distances, distances
         if len(self.members) > self._capacity:
             self._drop_one()
         return improved
@@ -70,6 +81,9 @@ class Elite:
         for member in found:
             self.add(member)
         return not best or self.members[0].energy < best[0].energy
+
+    def _key(self, state: Array) -> Array:
+        return np.packbits(state > 0) if self._space.two_valued else state.astype(np.float64)
 
     def _drop_one(self) -> None:
         (better, worse), rows = self._pairs, np.array(self._rows)

@@ -8,7 +8,7 @@ import numpy as np
 
 from mipcrim_dist.models import Formulation
 from mipcrim_dist.problems import Problem
-from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.incumbent import Incumbent
 from mipcrim_dist.search.settings import Settings
@@ -31,14 +31,14 @@ class Engine(ABC):
         """Compile the kernels that it will need, or load them from the cache."""
 
     @abstractmethod
-    def offer(self, spins: Spins) -> None:
+    def offer(self, values: Array) -> None:
         """Take in a solution from outside."""
 
     @abstractmethod
     def spend(self, budget: Budget) -> None:
         """Search on until the budget ends or the answer is proven optimal."""
 
-    def runners_up(self, count: int) -> list[Spins]:
+    def runners_up(self, count: int) -> list[Array]:
         """Up to `count` good solutions other than the answer, best first."""
         return []
 

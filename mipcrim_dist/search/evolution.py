@@ -56,8 +56,8 @@ class Evolution:
         parts: Parts,
         solvers: Mapping[str, Solver[View]] | None = None,
     ) -> None:
-        """A trial brings `solvers`, by device, with their back ends built. Its runs have as many replicas on a
-        GPU as on a core, so that trials compare across devices.
+        """A trial brings `solvers`, by device, with their back ends built. Its runs have as many replicas
+        on a GPU as on a core, so that trials compare across devices.
         """
         self.model, self._rng, self._parts, self._is_trial = model, rng, parts, solvers is not None
         self._may_mend, self._may_swap = settings.adapt or given is None, settings.backend == "auto"
@@ -92,7 +92,7 @@ class Evolution:
             self._devices.append(_Device(solvers[each], scheduler))
         self._device_of: dict[Job, _Device] = {}  # for the jobs under way or paused
         self._paused: deque[Job] = deque()
-        self.elite = Elite(model.n, model.mirrored)
+        self.elite = Elite(model)
         self.strategy = next(iter(fields[device]))  # the one that led to the best solution
         self._backend: Backend | None = None  # and what ran it
         self.steps = 0

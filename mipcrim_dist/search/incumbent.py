@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mipcrim_dist.problems import Problem, Solution
-from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Number, Spins
+from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Array, Number
 from mipcrim_dist.search.parts import Parts
 
 
@@ -16,11 +16,15 @@ class Incumbent:
     def __init__(self, problem: Problem, target: Number | None, on_best: Callable[[Number], None]) -> None:
         self.problem, self.target, self._on_best = problem, target, on_best
         self.solution: Solution | None = None
-        self.spins: Spins = np.ones(problem.spin_count, dtype=np.int8)  # those of the solution
         self.found_by, self.parts = "", Parts()
         self._worst = -math.inf if problem.maximize else math.inf
         # No feasible solution is better than this. If it is the worst there is, none is feasible.
         self.bound: Number = -self._worst
+
+    @property
+    def values(self) -> Array:
+        assert self.solution is not None
+        return self.solution.values
 
     @property
     def feasible(self) -> bool:
@@ -43,23 +47,23 @@ class Incumbent:
     def _reaches(self, objective: Number) -> bool:
         return self.solution is not None and self.solution.reaches(objective)
 
-    def consider(self, spins: Spins, found_by: str) -> bool:
+    def consider(self, values: Array, found_by: str) -> bool:
         """Keep a solution if it is better, and say whether it is."""
-        solution = self.problem.solution_of(spins)
+        solution = self.problem.solution_of(values)
         if self.solution is not None and solution.rank >= self.solution.rank:
             return False
-        self.solution, self.spins, self.found_by = solution, spins, found_by
+        self.solution, self.found_by = solution, found_by
         if solution.feasible:
             self._on_best(solution.objective)
         return True
 
-    def prove(self, spins: Spins, found_by: str) -> None:
+    def prove(self, values: Array, found_by: str) -> None:
         """Take a solution that exact sums show to be the best, whatever its rounded objective says."""
-        if not self.consider(spins, found_by) and not np.array_equal(spins, self.spins):
-            solution = self.problem.solution_of(spins)
+        if not self.consider(values, found_by) and not np.array_equal(values, self.values):
+            solution = self.problem.solution_of(values)
             unrounded = isinstance(solution.objective, int) and abs(solution.objective) <= EXACT_IN_FLOAT64
             if not (unrounded and self.solution and solution.objective == self.solution.objective):
-                self.solution, self.spins, self.found_by = solution, spins, found_by
+                self.solution, self.found_by = solution, found_by
         self.bound = self.solution.objective if self.solution and self.feasible else self._worst
 
     def prove_infeasible(self) -> None:

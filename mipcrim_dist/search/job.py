@@ -119,7 +119,7 @@ class Job:
             picks = 1 + rng.permutation(len(turn.elite) - 1)[: PARENTS - 2]
             parents = [turn.elite[0], champion, *(turn.elite[pick] for pick in picks)]
             best, *others = sorted(parents, key=lambda parent: parent.energy)
-            rest = np.array([other.spins for other in others])
+            rest = np.array([other.state for other in others])
             if (child := self._improved(best, rest, together, turn, rng, on_elite=True)) is not best:
                 self.found.append(child)
                 self.outgrown += [best] if child.energy == best.energy else []
@@ -129,7 +129,7 @@ class Job:
     def _take_turns(self, name: str, amount: float, turn: Turn, rng: np.random.Generator) -> None:
         """An operator on one solution after another. Each child takes its parent's place."""
         members = [*self.found, *turn.elite]
-        nobody = members[0].spins[None][:0]
+        nobody = members[0].state[None][:0]
         while amount > 0 and min(member.energy for member in members) > turn.goal:
             if turn.budget.timed and turn.budget.later and not turn.budget.seconds_left():
                 self.owed[name] = amount

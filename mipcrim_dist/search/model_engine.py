@@ -10,7 +10,7 @@ import numpy as np
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.models import Reduction
 from mipcrim_dist.models.model import SecondsLeft
-from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget, Cost
 from mipcrim_dist.search.elite import Member
@@ -32,7 +32,7 @@ class ModelEngine(Engine):
     """The incumbent is on the original problem, while the evolution works on the reduced model."""
 
     def __post_init__(self) -> None:
-        self._offered: list[Spins] = []
+        self._offered: list[Array] = []
         self._had_offers = False
         self._reduction: Reduction | None = None
         self._evolution: Evolution | None = None
@@ -68,9 +68,9 @@ class ModelEngine(Engine):
             with stopped_clock():
                 warm_up(self.formulation.model, forms, self.strategy, self.settings)
 
-    def offer(self, spins: Spins) -> None:
-        self._consider(spins, "initial")
-        self._offered.append(spins)
+    def offer(self, values: Array) -> None:
+        self._consider(state := self.formulation.state_of(values), "initial")
+        self._offered.append(state)
         self._had_offers = True
 
     def spend(self, budget: Budget) -> None:
@@ -87,13 +87,15 @@ class ModelEngine(Engine):
         budget.reserve = self.formulation.passes_to_end * self._pass_seconds
         self._evolution.run(budget, self._goal, report)
 
-    def runners_up(self, count: int) -> list[Spins]:
+    def runners_up(self, count: int) -> list[Array]:
         if self._evolution is None or (reduction := self._reduction) is None:
             return []
         members = self._evolution.elite.members[: count + 1]
-        finished = [self.formulation.finish(reduction.lift(member.spins)) for member in members]
-        ranked = (spins for _, spins in sorted(finished, key=lambda each: each[0]))
-        return [spins for spins in ranked if not np.array_equal(spins, self.incumbent.spins)][:count]
+        finished = [self.formulation.finish(reduction.lift(member.state)) for member in members]
+        ranked = (
+            self.formulation.values_of(state) for _, state in sorted(finished, key=lambda each: each[0])
+        )
+        return [values for values in ranked if not np.array_equal(values, self.incumbent.values)][:count]
 
     def details(self) -> dict[str, Any]:
         details = dict(self._reduction.details) if self._reduction else {}
@@ -119,15 +121,17 @@ class ModelEngine(Engine):
         formulation, incumbent, began = self.formulation, self.incumbent, clock.now()
         if self.settings.presolve and (best := formulation.solved_outright()) is not None:
             self._consider(best, formulation.proven_by)
-            incumbent.prove(best, formulation.proven_by)
+            incumbent.prove(formulation.values_of(best), formulation.proven_by)
             incumbent.parts.spend(formulation.proven_by, Cost(clock.now() - began))
             return
         if not self._pass_seconds:
             self._first_descent(budget)
         if formulation.is_infeasible():
             incumbent.prove_infeasible()
-        elif formulation.model.is_plainly_lowest(incumbent.spins, self._energy):
-            self._prove(incumbent.spins, budget.seconds_in_all)
+        elif formulation.model.is_plainly_lowest(
+            state := formulation.state_of(incumbent.values), self._energy
+        ):
+            self._prove(state, budget.seconds_in_all)
         passes_left = math.inf if formulation.is_small else budget.seconds_in_all() / self._pass_seconds
         over = incumbent.proven or budget.halted or passes_left < formulation.passes_to_start
         if not (over and formulation.passes_to_start):
@@ -136,13 +140,13 @@ class ModelEngine(Engine):
     def _first_descent(self, budget: Budget) -> None:
         """An answer at once, and a measure of this machine's speed on this problem."""
         began, parts = clock.now(), self.incumbent.parts
-        spins = (model := self.formulation.model).first_state(self.rng)
+        state = (model := self.formulation.model).first_state(self.rng)
         built = clock.now()
-        _, spins = model.polish(spins, budget.seconds_in_all)
+        _, state = model.polish(state, budget.seconds_in_all)
         self._pass_seconds = max(clock.now() - built, 1e-6)
         parts.spend("reduction", Cost(built - began))
         parts.spend("descent", Cost(self._pass_seconds, clock.STEPS_PER_PASS))
-        self._consider(spins, "descent")
+        self._consider(state, "descent")
 
     def _reduce(self, budget: Budget, presolve: bool) -> None:
         formulation, parts, began = self.formulation, self.incumbent.parts, clock.now()
@@ -159,10 +163,10 @@ class ModelEngine(Engine):
         )
         parts.spend("presolve", Cost(clock.now() - began))
 
-    def _prove(self, lowest: Spins, seconds_left: SecondsLeft) -> bool:
+    def _prove(self, lowest: Array, seconds_left: SecondsLeft) -> bool:
         """Whether a lowest state of the float64 model leads to a proof. The incumbent is then optimal."""
         if (best := self.formulation.proven_optimum(lowest, seconds_left)) is not None:
-            self.incumbent.prove(best, self.formulation.proven_by)
+            self.incumbent.prove(self.formulation.values_of(best), self.formulation.proven_by)
         return best is not None
 
     def _goal(self) -> float:
@@ -172,13 +176,13 @@ class ModelEngine(Engine):
         return self.formulation.energy_for(target, best, self._energy)
 
     def _report(self, budget: Budget, reduction: Reduction, best: Member) -> None:
-        self._consider(spins := reduction.lift(best.spins), best.found_by)
-        if reduction.model.is_plainly_lowest(best.spins, best.energy):
-            budget.halted |= self._prove(spins, budget.seconds_left)
+        self._consider(state := reduction.lift(best.state), best.found_by)
+        if reduction.model.is_plainly_lowest(best.state, best.energy):
+            budget.halted |= self._prove(state, budget.seconds_left)
 
-    def _consider(self, spins: Spins, found_by: str) -> None:
-        energy, spins = self.formulation.finish(spins)
-        if self.incumbent.consider(spins, found_by):
+    def _consider(self, state: Array, found_by: str) -> None:
+        energy, state = self.formulation.finish(state)
+        if self.incumbent.consider(self.formulation.values_of(state), found_by):
             self._energy = energy
             if self.incumbent.feasible:
                 self.incumbent.parts.reach(found_by, energy)

@@ -25,7 +25,7 @@ class PartitionEngine(Engine):
     def spend(self, budget: Budget) -> None:
         incumbent, search, began = self.incumbent, self.formulation.own_search, clock.now()
         assert search is not None
-        known = [] if incumbent.solution is None else [incumbent.spins]
+        known = [] if incumbent.solution is None else [incumbent.values]
         initial, self._offered, budget.reserve = [*known, *self._offered], [], _SECONDS_TO_END
         _, _, proven = search(
             seed=int(self.rng.integers(2**63)),
@@ -37,7 +37,7 @@ class PartitionEngine(Engine):
             seconds=budget.seconds_left(),
         )
         if proven:
-            incumbent.prove(incumbent.spins, incumbent.found_by)
+            incumbent.prove(incumbent.values, incumbent.found_by)
         incumbent.parts.spend("differencing", Cost(clock.now() - began))
 
     def details(self) -> dict[str, Any]:
@@ -50,4 +50,4 @@ class PartitionEngine(Engine):
             return
         # Exact sums rank partitions whose discrepancies round to one float, and a proof is about those.
         if (solution := incumbent.problem.solution_of(spins)).rank == before.rank:
-            incumbent.solution, incumbent.spins = solution, spins
+            incumbent.solution = solution

@@ -4,17 +4,18 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from mipcrim_dist.interrupts import Interrupts
-from mipcrim_dist.models import flips
 from mipcrim_dist.problems import Solution
-from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.problems.memory import require_memory
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.incumbent import Incumbent
 from mipcrim_dist.search.searcher import Searcher
 
-# A solution's spins, values and best flips; and its dictionary and its places in the queues.
+# A solution's state, values and best flips; and its dictionary and its places in the queues.
 _BYTES_PER_VALUE, _BYTES_PER_SOLUTION = 26, 1000
 # Before the first runner-up, a partition's sums are sorted or the elite is mapped back.
 _SECONDS_TO_START, _RECOUNTS_TO_START = 0.05, 40
@@ -27,13 +28,13 @@ _NOT_PROVEN = "Only the first solution is proven. The others are the best that w
 
 def seconds_to_rank(searcher: Searcher, count: int, time_limit: float) -> float:
     """How much of the time limit to keep back. Refuses a list that would not fit in memory."""
-    problem, spins = searcher.incumbent.problem, searcher.incumbent.spins
-    count = min(count, 2 ** min(len(spins), 64))
+    problem = searcher.incumbent.problem
+    count = min(count, 2 ** min(problem.spin_count, 64))
     require_memory(
         count * (_BYTES_PER_VALUE * problem.n + _BYTES_PER_SOLUTION), f"a list of {count:,} solutions"
     )
     began = clock.now()
-    problem.objective(problem.decode(spins))
+    problem.objective(problem.decode(np.ones(problem.spin_count)))
     each = searcher.formulation.recounts_per_neighbourhood
     needed = _SECONDS_TO_START + (clock.now() - began) * (_RECOUNTS_TO_START + each * count)
     return min(needed, _LARGEST_SHARE_OF_TIME * time_limit)
@@ -53,20 +54,19 @@ class _Found:
 
     def __init__(self, incumbent: Incumbent) -> None:
         self._incumbent, self._problem = incumbent, incumbent.problem
-        self._mirrored = self._problem.mirrored
         self._solutions: dict[bytes, Solution] = {}
         began = clock.now()
-        self.add(incumbent.spins, incumbent.found_by)
+        self.add(incumbent.values, incumbent.found_by)
         self.seconds_each = max(clock.now() - began, 1e-6)
 
-    def add(self, spins: Spins, found_by: str) -> None:
+    def add(self, values: Array, found_by: str) -> None:
         problem, incumbent = self._problem, self._incumbent
-        key = flips.identity(problem.encode(problem.decode(spins)), self._mirrored)
-        if key in self._solutions or not (solution := problem.solution_of(spins)).feasible:
+        key = problem.identity(values)
+        if key in self._solutions or not (solution := problem.solution_of(values)).feasible:
             return
         self._solutions[key] = solution
         if not incumbent.proven and (incumbent.solution is None or solution.rank < incumbent.solution.rank):
-            incumbent.consider(spins, found_by)
+            incumbent.consider(values, found_by)
 
     def best(self, count: int) -> list[dict[str, Any]]:
         listed = list(self._solutions.values())
@@ -79,18 +79,20 @@ class _Found:
 def _collect(searcher: Searcher, found: _Found, count: int, budget: Budget) -> list[str]:
     """Returns the notes on the list."""
     incumbent, formulation = searcher.incumbent, searcher.formulation
-    if count == 1 or not len(incumbent.spins) or not incumbent.feasible:
+    if count == 1 or not incumbent.problem.n or not incumbent.feasible:
         return []
     exact = formulation.in_order(count, incumbent.proven, budget.seconds_left)
-    for spins in exact or _nearby(searcher, found, count, budget):
-        found.add(spins, formulation.listed_by)
+    for state in exact or _nearby(searcher, found, count, budget):
+        found.add(formulation.values_of(state), formulation.listed_by)
         if not budget.seconds_left():
             return [_CUT_SHORT]
     return [_NOT_PROVEN] if incumbent.proven and exact is None else []
 
 
-def _nearby(searcher: Searcher, found: _Found, count: int, budget: Budget) -> Iterator[Spins]:
+def _nearby(searcher: Searcher, found: _Found, count: int, budget: Budget) -> Iterator[Array]:
     """Good solutions around those of the search."""
     affordable = 1 + budget.seconds_left() / (_RECOUNTS_PER_SOLUTION * found.seconds_each)
     starts, energies = searcher.elite(int(min(count, affordable)))
-    return searcher.formulation.around(starts, energies, count, budget.seconds_left)
+    formulation = searcher.formulation
+    states = np.array([formulation.state_of(values) for values in starts])
+    return formulation.around(states, energies, count, budget.seconds_left)

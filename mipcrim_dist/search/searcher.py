@@ -8,7 +8,7 @@ import numpy as np
 
 from mipcrim_dist.models import prepare
 from mipcrim_dist.problems import Problem
-from mipcrim_dist.problems.arrays import Floats, Number, Spins
+from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.engine import Engine
@@ -59,16 +59,16 @@ class Searcher:
         """Prepare now the kernels that the search would otherwise stop its clock for."""
         self._engine.warm_up()
 
-    def offer(self, spins: Spins) -> None:
+    def offer(self, solutions: Array) -> None:
         """Add solutions from outside, one to a row."""
-        for row in np.array(spins, dtype=np.int8):
+        for row in np.array(solutions):
             self._engine.offer(row)
 
     def run(self, seconds: float | None = None, steps: int | None = None, later: float = 0.0) -> None:
         """Search on, for a further time or number of steps. `later` is how much more will follow."""
         self.spend(Budget(math.inf if seconds is None else clock.now() + seconds, steps, later))
 
-    def spend(self, budget: Budget, offered: Spins | None = None) -> None:
+    def spend(self, budget: Budget, offered: Array | None = None) -> None:
         """Search on until the budget ends, the target is reached or the answer is proven optimal."""
         self._budget = budget
         budget.halted |= self.incumbent.reaches_target
@@ -76,10 +76,10 @@ class Searcher:
             self.offer(offered)
         self._engine.spend(budget)
 
-    def elite(self, count: int) -> tuple[Spins, Floats]:
+    def elite(self, count: int) -> tuple[Array, Floats]:
         """The best solutions, best first, with their energies."""
-        spins = np.array([self.incumbent.spins, *self._engine.runners_up(count - 1)], dtype=np.int8)
-        return spins, self.incumbent.problem.search_energies(spins)
+        values = np.array([self.incumbent.values, *self._engine.runners_up(count - 1)])
+        return values, self.incumbent.problem.energies_of(values)
 
     def details(self) -> dict[str, Any]:
         """How the search went, as plain values."""

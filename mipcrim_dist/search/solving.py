@@ -14,7 +14,7 @@ from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats import as_problem
 from mipcrim_dist.interrupts import Interrupts
 from mipcrim_dist.problems import Problem, Result
-from mipcrim_dist.problems.arrays import Number, Spins
+from mipcrim_dist.problems.arrays import Array, Number
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.presets import PAPER
@@ -114,7 +114,7 @@ def solve(
     require_backend(backend, device)
     problem = as_problem(problem, kind, maximize, ising_sign)
     require_fit(problem, device)
-    starts = _starting_spins(problem, initial)
+    starts = _starts(problem, initial)
     strategy, admissible = _strategy(problem, parameters, paper, allow_inadmissible)
     if parameters is not None and strategy is not None:
         entries_for(strategy.recipe, backend, device)
@@ -163,7 +163,7 @@ def solve(
     details |= searcher.details()
     if listed:
         details |= {**listed, "notes": [*details.get("notes", ()), *listed["notes"]]}
-    result = Result.of(problem, incumbent.spins, 0.0, **details)
+    result = Result.of_values(problem, incumbent.values, 0.0, **details)
     return replace(result, seconds=clock.now() - began)
 
 
@@ -198,16 +198,16 @@ def _require_admissible(broken: str | None, allow: bool) -> None:
         raise InputError(f"the parameters are not admissible: {broken}; allow_inadmissible runs them anyway")
 
 
-def _starting_spins(problem: Problem, initial: Any) -> Spins:
+def _starts(problem: Problem, initial: Any) -> Array:
     if initial is None:
         initial = []
     elif isinstance(initial, Result | Mapping) or (len(initial) and np.isscalar(initial[0])):
         initial = [initial]
-    spins = np.empty((len(initial), problem.spin_count), dtype=np.int8)
+    starts = []
     for row, solution in enumerate(initial):
         if isinstance(solution, Mapping):
             if missing := [label for label in problem.labels if label not in solution]:
                 raise InputError(f"initial solution {row} has no value for variable {missing[0]!r}")
             solution = [solution[label] for label in problem.labels]
-        spins[row] = problem.encode(solution.solution if isinstance(solution, Result) else solution)
-    return spins
+        starts.append(problem.checked(solution.solution if isinstance(solution, Result) else solution))
+    return np.array(starts)

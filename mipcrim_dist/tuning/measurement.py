@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.problems import Problem
-from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
+from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.solver import Batch, Parameters
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Measurement:
-    """The figures of each replica, and the spins of the best. `raw_` values are from before the descent."""
+    """The figures of each replica, and the values of the best. `raw_` values are from before the descent."""
 
     parameters: dict[str, Any]
     objective: Number
-    spins: Spins
+    values: Array
     objectives: list[Number]
     energies: Floats
     syncs: Floats
@@ -42,14 +42,14 @@ def logged(plan: Any, gamma: float) -> dict[str, Any]:
 
 
 def measure_batch(problem: Problem, parameters: Parameters, batch: Batch) -> Measurement:
-    solutions = [problem.solution_of(spins) for spins in batch.spins]
+    solutions = [problem.solution_of(problem.decode(spins)) for spins in batch.spins]
     objectives = [solution.objective for solution in solutions]
     best = min(range(len(solutions)), key=lambda place: solutions[place].rank)
     epochs, trace_best, trace_mean = map(np.array, zip(*batch.trace, strict=True))
     return Measurement(
         parameters=logged(parameters, problem.ising.margin.gamma),
         objective=objectives[best],
-        spins=batch.spins[best].copy(),
+        values=solutions[best].values,
         objectives=objectives,
         energies=batch.energies,
         syncs=batch.sync,

@@ -61,7 +61,7 @@ def outcome_of(isings: Sequence[Ising], batches: Sequence[Batch]) -> Outcome:
 
 
 def run_trial(
-    solvers: Sequence[Solver],
+    solvers: Sequence[Solver[Ising]],
     parameters: Sequence[Parameters],
     replicas: int,
     seed: int,
@@ -77,7 +77,7 @@ def run_trial(
     def run(settings: Sequence[Parameters]) -> TrialRun:
         pairs = zip(solvers, settings, strict=True)
         batches = [solver.run(setting, replicas, seed, monitor=monitor) for solver, setting in pairs]
-        return TrialRun(outcome_of([solver.ising for solver in solvers], batches), batches, list(settings))
+        return TrialRun(outcome_of([solver.view for solver in solvers], batches), batches, list(settings))
 
     if prune_above is None or parameters[0].work < LEAST_PROBED_WORK:
         return run(parameters)

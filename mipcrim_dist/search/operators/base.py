@@ -8,7 +8,7 @@ from typing import ClassVar, Generic
 import numpy as np
 
 from mipcrim_dist.models.model import Model, V
-from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.elite import Member
 from mipcrim_dist.search.settings import Settings
@@ -19,11 +19,11 @@ from mipcrim_dist.solver.view import MATRICES, View
 PARENTS = 8
 
 
-def polished(model: Model[View], spins: Spins, found_by: str = "") -> Member:
-    return Member(*model.polish(spins), found_by)
+def polished(model: Model[View], state: Array, found_by: str = "") -> Member:
+    return Member(*model.polish(state), found_by)
 
 
-def in_groups(others: Spins, allowance: Allowance) -> Iterator[Spins]:
+def in_groups(others: Array, allowance: Allowance) -> Iterator[Array]:
     """The solutions as groups of parents, while the allowance lasts. Reading a group costs two passes."""
     for first in range(0, len(others), PARENTS - 1):
         if not allowance.lasts(2):
@@ -54,19 +54,19 @@ class Operator(ABC, Generic[V]):
         """Whether it can do anything for this model."""
         return self.model.form in self.forms
 
-    def __call__(self, best: Member, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Member:
+    def __call__(self, best: Member, others: Array, allowance: Allowance, rng: np.random.Generator) -> Member:
         """A one-flip minimum with its exact energy, which is at most `best`'s. `others` come best first."""
         if not allowance.lasts(self.passes):
             return best
-        spins = self.propose(best.spins, others, allowance, rng)
-        if np.array_equal(spins, best.spins):
+        state = self.propose(best.state, others, allowance, rng)
+        if np.array_equal(state, best.state):
             return best
         allowance.charge(passes=1)
-        found = polished(self.model, spins, best.found_by)
+        found = polished(self.model, state, best.found_by)
         if found.energy == best.energy:
-            return best._replace(spins=found.spins)
+            return best._replace(state=found.state)
         return found if found.energy < best.energy else best
 
     @abstractmethod
-    def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
+    def propose(self, best: Array, others: Array, allowance: Allowance, rng: np.random.Generator) -> Array:
         """A state that may be better. It changes no argument, and charges its work to the allowance."""

@@ -74,8 +74,8 @@ class Contraction(Operator[Ising]):
         leaders = run.ranked_spins(PARENTS)
         unchanged = np.ones(model.n, dtype=np.int8)
         found = polished(IsingModel(model), cross(model, leaders[0], np.vstack([unchanged, leaders[1:]])))
-        kept = polished(IsingModel(model), cross(model, unchanged, np.vstack([found.spins, leaders[1:]])))
-        return min(found, kept, key=lambda member: member.energy).spins
+        kept = polished(IsingModel(model), cross(model, unchanged, np.vstack([found.state, leaders[1:]])))
+        return min(found, kept, key=lambda member: member.energy).state
 
     def _dynamics_for(self, model: Ising) -> list[Dynamics]:
         return allowed_dynamics(model.form, replace(self.settings, backend="auto"), "cpu")

@@ -5,7 +5,7 @@ A whole run seldom gets every period of a plan right at once. Here each part kee
 
 import numpy as np
 
-from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import Operator
 from mipcrim_dist.solver.moves import MoveRecipe
@@ -20,7 +20,7 @@ class Reheating(Operator[MoveModel]):
     forms = ("constrained",)
     passes = 16
 
-    def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
+    def propose(self, best: Array, others: Array, allowance: Allowance, rng: np.random.Generator) -> Array:
         model = self.view
         replica = replica_at(model, best, rng)
         while allowance.lasts() and (affordable := allowance.steps_left * len(model.parts)) >= _SWEEPS[0]:

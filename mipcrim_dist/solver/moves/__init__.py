@@ -57,7 +57,7 @@ def _sample() -> "MoveModel":
     from mipcrim_dist.solver.moves.model import MoveModel  # It loads Numba.
 
     edges = np.eye(9) + np.roll(np.eye(9), 1, axis=1)
-    return MoveModel.of(Constrained(np.arange(9) % 4 + 1, edges, at_most=1, maximize=True))
+    return MoveModel.of(Constrained(np.arange(9) % 4 + 1, edges, at_most=0, spin=True, maximize=True))
 
 
 DYNAMICS = Dynamics(

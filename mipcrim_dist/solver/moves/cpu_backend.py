@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.descent import Descent
 from mipcrim_dist.solver.moves import MovePlan, kernel
@@ -37,10 +37,10 @@ class MoveBackend(Backend):
         rng, model = np.random.default_rng(seed), self.model
         starts = [None] * replicas if initial is None else list(initial)
         return MoveReplicas(
-            model, parameters, [replica_at(model, spins, rng) for spins in starts], model.whole
+            model, parameters, [replica_at(model, state, rng) for state in starts], model.whole
         )
 
-    def descend(self, corners: Spins) -> Descent:
+    def descend(self, corners: Array) -> Descent:
         return descended(self.model, corners)
 
 
@@ -68,7 +68,7 @@ class MoveReplicas:
     def position(self) -> Floats:
         return np.array([self._model.completed(replica.x) for replica in self._replicas], dtype=np.float64)
 
-    def best_spins(self) -> Spins:
+    def best_spins(self) -> Array:
         return np.array([self._model.completed(replica.best) for replica in self._replicas])
 
 
@@ -78,18 +78,18 @@ def leg_sweeps(terms: Terms, part: Part) -> int:
     return max(int(_MOVES_PER_LEG // (1 + cells + 16 * (len(part.grouped) + len(part.free) + entries))), 1)
 
 
-def replica_at(model: MoveModel, spins: Array | None, rng: np.random.Generator) -> Replica:
+def replica_at(model: MoveModel, state: Array | None, rng: np.random.Generator) -> Replica:
     """A replica whose best state is this one, or else a random one, with its grids and groups mended."""
     replica = blank_replica(model.terms, int(rng.integers(2**63)))
-    if spins is not None:
-        replica.best[:] = model.searched(spins)
+    if state is not None:
+        replica.best[:] = model.searched(state)
     _mend(model.terms, replica.best, rng)
     return replica
 
 
-def settled(model: MoveModel, spins: Spins, in_time: Callable[[], object] = lambda: True) -> Spins:
+def settled(model: MoveModel, state: Array, in_time: Callable[[], object] = lambda: True) -> Array:
     """The state after moves that mend constraints, or improve the objective and break none."""
-    replica = replica_at(model, spins, np.random.default_rng(0))
+    replica = replica_at(model, state, np.random.default_rng(0))
     kernel.put(model.terms, replica, replica.best, 0.0, kernel.WIDEST)
     for sweep in range(_SETTLING.sweeps - 2, _MOST_SETTLING_SWEEPS):
         replica.tally["temperature"] = 0
@@ -99,10 +99,10 @@ def settled(model: MoveModel, spins: Spins, in_time: Callable[[], object] = lamb
     return model.completed(replica.best)
 
 
-def descended(model: MoveModel, rows: Spins) -> Descent:
+def descended(model: MoveModel, rows: Array) -> Descent:
     """The rows once they have settled, with their energies and sync before and after."""
     after, problem = np.array([settled(model, row) for row in rows]), model.source
-    syncs = [np.array([problem.sync(problem.decode(row)) for row in each]) for each in (after, rows)]
+    syncs = [np.array([problem.sync(row) for row in each]) for each in (after, rows)]
     return Descent(after, model.energies(after), syncs[0], model.energies(rows), syncs[1])
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from mipcrim_dist.problems import Constrained, Margin, Problem
-from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
-from mipcrim_dist.problems.binary_code import BinaryCode
+from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.problems.problem import Entries
 from mipcrim_dist.solver.moves.arrays import FREE, IN_GRID, Lists, Part, Terms
 from mipcrim_dist.solver.moves.layout import Layout, grid_lines, lay_out
@@ -23,10 +22,11 @@ from mipcrim_dist.solver.moves.slack import Slack, widest_slack
 class MoveModel:
     """Minimise linear · y + ½ yᵀ products y for whole y from 0 to `span`, with low ≤ matrix · y ≤ high.
 
-    The constraints that `layout` stands for are not in `matrix`. Its spins spell y in binary.
+    The constraints that `layout` stands for are not in `matrix`. A state is the source's own values,
+    least + stride · y.
     """
 
-    source: Problem  # it has the same spins, and gives their energies
+    source: Problem  # it gives the energies of states
     at_zero: Number  # its energy at y = 0, whether or not that is feasible
     linear: Floats
     products: sparse.csr_array
@@ -37,6 +37,8 @@ class MoveModel:
     high: Floats
     slack: Slack = field(default_factory=Slack.none)
     offset: Number = 0
+    least: Array | int = -1
+    stride: Array | int = 2
 
     form: ClassVar[str] = "constrained"
     entries: ClassVar[Entries] = Entries()
@@ -52,7 +54,8 @@ class MoveModel:
         layout, kept = _counting_rows(matrix, low, high, span)
         at_zero = sign * problem.objective(problem.least)
         model = cls(problem, at_zero, linear, products, span, layout, matrix[~kept], low[~kept], high[~kept])
-        return replace(model, slack=model._find_slack(whole[~kept]))
+        slack = model._find_slack(whole[~kept])
+        return replace(model, slack=slack, least=problem.least, stride=problem.stride)
 
     def _find_slack(self, whole: Array) -> Slack:
         matrix = self.matrix
@@ -88,13 +91,13 @@ class MoveModel:
         return np.append(self._laid_out, free[np.argsort(first_row[free], kind="stable")])
 
     @cached_property
-    def _code(self) -> BinaryCode:
-        return BinaryCode(self.span)
+    def _value_type(self) -> type:
+        largest = np.max(np.abs(self.least) + self.stride * self.span, initial=0)
+        return np.int8 if largest <= np.iinfo(np.int8).max else np.int64
 
     @property
     def n(self) -> int:
-        """The number of spins that spell a solution."""
-        return len(self._code)
+        return len(self.span)
 
     @cached_property
     def constant(self) -> float:
@@ -102,20 +105,27 @@ class MoveModel:
         prices = self.slack.price(len(self.low))
         return float(self.at_zero - self.offset + prices[prices != 0] @ self.low[prices != 0])
 
-    def energies(self, spins: Spins) -> Floats:
-        return self.source.search_energies(spins)
+    def energies(self, states: Array) -> Floats:
+        return self.source.energies_of(states)
 
-    def searched(self, spins: Array) -> Floats:
+    def state(self, steps: Array) -> Array:
+        """The values at this y, kept within their ranges."""
+        return np.asarray(self.least + self.stride * np.clip(steps, 0, self.span), self._value_type)
+
+    def steps(self, state: Array) -> Floats:
+        return np.clip((state.astype(np.float64) - self.least) // self.stride, 0, self.span)
+
+    def searched(self, state: Array) -> Floats:
         """The kernels' variables in a solution."""
-        return np.append(self._code.numbers(spins), 0.0)[self.order]
+        return np.append(self.steps(state), 0.0)[self.order]
 
-    def completed(self, searched: Floats) -> Spins:
+    def completed(self, searched: Floats) -> Array:
         """The solution in which each slack takes up what the kernels' variables leave of its constraint."""
         steps = np.zeros(len(self.span) + 1)
         steps[self.order] = searched
         sides = self.matrix @ steps[:-1]
         steps[self.slack.variables] = self.slack.values(np.clip(0, self.low - sides, self.high - sides))
-        return self._code.spins(steps[:-1])
+        return self.state(steps[:-1])
 
     @cached_property
     def whole(self) -> Part:

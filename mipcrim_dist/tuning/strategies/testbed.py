@@ -34,7 +34,7 @@ class Testbed:
     ) -> None:
         """`forms` asks for a kind of model, as in `prepare`."""
         formulation = prepare(problem, forms)
-        self.problem, self._whole = problem, formulation.model
+        self.problem, self._whole, self.values_of = problem, formulation.model, formulation.values_of
         self._device = device = device_for_forms(formulation.forms, device)
         free = not (as_it_is or formulation.is_small)
         reduction = formulation.reduce(free, formulation.structures if free else ())

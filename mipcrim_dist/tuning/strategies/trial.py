@@ -116,13 +116,13 @@ class _Attempt:
         assert self._best is not None
         began, (best, job), bed = time.perf_counter(), self._best, self._bed
         assert job.corners is not None
-        rows = [best.spins, *job.corners[:_REPLICAS_RECORDED]]
+        rows = [best.state, *job.corners[:_REPLICAS_RECORDED]]
         descent = bed.descended(rows)
         kept = [0, *range(2, len(rows))]
         spins, energies = descent.spins[kept], descent.energies[kept]
         # Replicas that selection has copied are many, and an exact objective is costly on a dense problem.
         distinct = {row.tobytes(): row for row in spins}
-        exact = {key: bed.problem.solution_of(row) for key, row in distinct.items()}
+        exact = {key: bed.problem.solution_of(bed.values_of(row)) for key, row in distinct.items()}
         solutions = [exact[row.tobytes()] for row in spins]
         first = min(range(len(solutions)), key=lambda place: solutions[place].rank)
         objectives, answer = [solution.objective for solution in solutions], solutions[first]
@@ -131,7 +131,7 @@ class _Attempt:
         return Measurement(
             parameters=described(job.order.strategy, bed.model.view.margin.gamma, job.order.length),
             objective=objectives[first],
-            spins=spins[first].copy(),
+            values=answer.values,
             objectives=objectives,
             energies=energies,
             syncs=descent.sync[kept],
