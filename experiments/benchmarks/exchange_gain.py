@@ -49,7 +49,7 @@ def search(
 
     with processor_clock():
         for done in pool.run(next_job, reached):
-            market.take(done.answer.spins, done.answer.energies)
+            market.take(done.answer.values, done.answer.energies)
             reports.append((pool.now - began, int(done.worker.removeprefix("actor-")), done.answer.objective))
     return reports
 

@@ -73,7 +73,7 @@ def simulated_sweep(problem: Problem, out: Path, actors: int, **settings: Any) -
         patch.object(exchange, "time", clock),
         patch.object(Context, "_start_pool", lambda _: pool),
         Interrupts() as interrupts,
-        SweepFolder.open(plan.out, plan.info) as folder,
+        SweepFolder.open(plan.out, plan.info, plan.problems) as folder,
     ):
         no_tracker = cast(Any, SimpleNamespace(ready=lambda: None))
         context = Context(plan, folder, no_tracker, interrupts, Worker, None)

@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from mipcrim_dist.errors import MipcrimError
+from mipcrim_dist.errors import InputError, MipcrimError
 
 if TYPE_CHECKING:
     from mipcrim_dist.formats.downloads import ReportProgress
@@ -61,14 +61,12 @@ def shown(objective: Any, problem: "Problem | None" = None) -> str:
 
 def facts_of(problem: "Problem", answer: Mapping[str, Any]) -> dict[str, object]:
     """The lines that describe any solution."""
-    meaning = "no single flip improves it" if answer["sync"] == 1 else "a single flip improves it"
+    move = "step" if "feasible" in answer else "flip"
     facts: dict[str, object] = {
         problem.objective_name: shown(answer["objective"], problem),
-        "sync": f"{answer['sync']:.9g} ({meaning})",
+        "sync": f"{answer['sync']:.9g} ({'no' if answer['sync'] == 1 else 'a'} single {move} improves it)",
     }
     if "feasible" in answer:
-        meaning = "no single step improves it" if answer["sync"] == 1 else "a single step improves it"
-        facts["sync"] = f"{answer['sync']:.9g} ({meaning})"
         facts["feasible"] = "yes" if answer["feasible"] else f"no; it breaks {_broken(answer['violations'])}"
     if "best_known" in answer:
         facts["best known"] = f"{answer['best_known']} for {answer['instance']} (gap {answer['gap']:.3g}%)"
@@ -87,12 +85,12 @@ def require_feasible(answer: Mapping[str, Any], what: str) -> None:
         raise SystemExit(_INFEASIBLE)
 
 
-def load_instance(source: str, format: str | None = None, **options: Any) -> "Problem":
+def load_instance(source: str, **options: Any) -> "Problem":
     """Load a problem, show any download, and say how it was read."""
     from mipcrim_dist.formats import load
 
     with _download_progress(source) as progress:
-        problem = load(source, format, progress=progress, **options)
+        problem = load(source, progress=progress, **options)
     goal = f"{'maximise' if problem.maximize else 'minimise'} the {problem.objective_name}"
     note(f"{source}: {problem.kind}, {problem.n} variable{'s' * (problem.n != 1)}, {goal}")
     for line in problem.notes:
@@ -121,6 +119,15 @@ def _download_progress(source: str) -> Iterator["ReportProgress"]:
     finally:
         if bar is not None:
             bar.stop()
+
+
+def check_output_file(path: Path, instance: str) -> None:
+    """Refuse before the work what could not be saved after it."""
+    from mipcrim_dist.formats import check_output
+
+    check_output(path)
+    if path.exists() and os.path.exists(instance) and path.samefile(instance):
+        raise InputError(f"{path}: the solution would overwrite the instance")
 
 
 def save_solution(path: str | os.PathLike[str], problem: "Problem", result: "Result") -> None:

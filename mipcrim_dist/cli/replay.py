@@ -1,7 +1,6 @@
 """`mipcrim replay`: run a logged trial again and compare the energies."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,11 +10,11 @@ from mipcrim_dist.errors import MipcrimError
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A sweep's folder.")],
+    folder: options.Folder,
     trial: Annotated[int, typer.Argument(metavar="TRIAL", help="The trial's number.")],
     instances: Annotated[
         list[str] | None,
-        typer.Option("--instance", metavar="INSTANCE", help="Where the instance is now; repeat for several."),
+        options.option("--instance", "INSTANCE", "Where the instance is now; repeat for several."),
     ] = None,
     json: options.Json = False,
 ) -> None:

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from mipcrim_dist.cli.output import note
 from mipcrim_dist.errors import InputError
 
 
@@ -19,20 +18,14 @@ def command(
     ] = None,
 ) -> None:
     """Rebuild a sweep's report, plots and Parquet tables, or compare several sweeps."""
-    from mipcrim_dist.cli.recounted_sweep import RecountedSweep
+    from mipcrim_dist.tracking import SweepReader
     from mipcrim_dist.tracking.export import export
     from mipcrim_dist.tracking.report.overview import Overview
     from mipcrim_dist.tracking.report.pages import REPORT, write_comparison, write_report
 
     if output is not None and (output.is_dir() or output.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"--output must name an .html file, got {output}")
-    sweeps = list({sweep.path: sweep for sweep in map(RecountedSweep, folders)}.values())
-    for sweep in sweeps:
-        if sweep.withdrawn:
-            note(
-                f"An earlier release wrongly recorded solutions in {sweep.path} as feasible. The report "
-                "corrects that. Check the solution files there with `mipcrim verify`, or run a new sweep."
-            )
+    sweeps = list({sweep.path: sweep for sweep in map(SweepReader, folders)}.values())
     if len(sweeps) > 1:
         print(write_comparison([Overview(sweep) for sweep in sweeps], output or Path("comparison.html")))
     elif output is not None:

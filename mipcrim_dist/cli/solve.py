@@ -1,18 +1,16 @@
 """`mipcrim solve`: the best answer within a time limit, with no tuning."""
 
 import math
-import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from mipcrim_dist.cli import options, output
+from mipcrim_dist.cli.options import option
 from mipcrim_dist.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,84 +29,57 @@ _REASONS = {
 }
 
 
-def _option(name: str, metavar: str | None, help: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help)
-
-
+@options.reads_an_instance
 def command(
     instance: options.Instance,
+    reading: dict[str, Any],
     time_limit: Annotated[
-        float | None, _option("--time-limit", "SECONDS", "Stop after this long; 10 by default.")
+        float | None, option("--time-limit", "SECONDS", "Stop after this long; 10 by default.")
     ] = None,
-    target: Annotated[
-        str | None, _option("--target", "VALUE", "Stop at this objective or a better one.")
-    ] = None,
+    target: options.Target = None,
     steps: Annotated[
-        int | None, _option("--steps", "N", "A budget in steps; with a seed, runs repeat exactly.")
+        int | None, option("--steps", "N", "A budget in steps; with a seed, runs repeat exactly.")
     ] = None,
     solutions: Annotated[
-        int | None, _option("--solutions", "K", "Also list the K best distinct solutions.")
+        int | None, option("--solutions", "K", "Also list the K best distinct solutions.")
     ] = None,
-    seed: Annotated[int | None, _option("--seed", "N", "The seed of every random choice.")] = None,
+    seed: Annotated[int | None, option("--seed", "N", "The seed of every random choice.")] = None,
     threads: Annotated[
-        int | None, _option("--threads", "N", "How many threads; by default one for each core.")
+        int | None, option("--threads", "N", "How many threads; by default one for each core.")
     ] = None,
-    output_file: Annotated[
-        Path | None, _option("--output", "FILE", "Write the solution as .csv, .json or .parquet.")
-    ] = None,
+    output_file: options.Output = None,
     json: options.Json = False,
-    format: options.Format = None,
-    kind: options.Kind = None,
-    maximize: options.Maximize = False,
-    minimize: options.Minimize = False,
-    off_diagonal: options.OffDiagonal = None,
-    repeats: options.Repeats = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    ising_sign: options.IsingSign = None,
-    problem_number: options.ProblemNumber = None,
     initial: Annotated[
-        list[Path] | None, _option("--initial", "FILE", "A solution to start from; may be repeated.")
+        list[Path] | None, option("--initial", "FILE", "A solution to start from; may be repeated.")
     ] = None,
     parameters: Annotated[
-        Path | None, _option("--parameters", "FILE", "Parameters that a sweep found.")
+        Path | None, option("--parameters", "FILE", "Parameters that a sweep found.")
     ] = None,
     preset: Annotated[
-        str, _option("--preset", "auto|paper", "paper is the paper's Algorithm 1 alone.")
+        str, option("--preset", "auto|paper", "paper is the paper's Algorithm 1 alone.")
     ] = "auto",
-    no_presolve: Annotated[bool, _option("--no-presolve", None, "Do not shrink the problem first.")] = False,
-    no_recombine: Annotated[bool, _option("--no-recombine", None, "Do not combine good solutions.")] = False,
-    no_adapt: Annotated[bool, _option("--no-adapt", None, "Keep the starting parameters.")] = False,
+    no_presolve: Annotated[bool, option("--no-presolve", None, "Do not shrink the problem first.")] = False,
+    no_recombine: Annotated[bool, option("--no-recombine", None, "Do not combine good solutions.")] = False,
+    no_adapt: Annotated[bool, option("--no-adapt", None, "Keep the starting parameters.")] = False,
     no_in_place: Annotated[
-        bool, _option("--no-in-place", None, "Update all spins at once, as the paper does.")
+        bool, option("--no-in-place", None, "Update all spins at once, as the paper does.")
     ] = False,
-    no_tabu: Annotated[bool, _option("--no-tabu", None, "Leave out the tabu walk after each run.")] = False,
+    no_tabu: Annotated[bool, option("--no-tabu", None, "Leave out the tabu walk after each run.")] = False,
     allow_inadmissible: Annotated[
-        bool, _option("--allow-inadmissible", None, "Run --parameters even if they are not admissible.")
+        bool, option("--allow-inadmissible", None, "Run --parameters even if they are not admissible.")
     ] = False,
-    device: Annotated[str, _option("--device", "NAME", "cpu, cuda or cuda:N.")] = "cpu",
+    device: Annotated[str, option("--device", "NAME", "cpu, cuda or cuda:N.")] = "cpu",
     backend: Annotated[
-        str, _option("--backend", "NAME", "One of those that `mipcrim doctor` lists.")
+        str, option("--backend", "NAME", "One of those that `mipcrim doctor` lists.")
     ] = "auto",
 ) -> None:
     """Find the best solution within a time limit. Ctrl-C gives the best so far."""
-    from mipcrim_dist.formats import check_output, read_solution, with_best_known
+    from mipcrim_dist.formats import read_solution, with_best_known
 
-    goal = _number(target)
+    goal = None if target is None else _number(target)
     if output_file:
-        check_output(output_file)
-        if os.path.exists(instance) and output_file.exists() and output_file.samefile(instance):
-            raise InputError(f"{output_file}: the solution would overwrite the instance")
-    reading = {"off_diagonal": off_diagonal, "repeats": repeats, "decimal": decimal, "encoding": encoding}
-    problem = output.load_instance(
-        instance,
-        format,
-        kind=kind,
-        maximize=options.sense(maximize, minimize),
-        ising_sign=ising_sign,
-        problem_number=problem_number,
-        **reading,
-    )
+        output.check_output_file(output_file, instance)
+    problem = output.load_instance(instance, **reading)
     starts = [read_solution(path, problem) for path in initial or ()]
 
     from mipcrim_dist.search import solve
@@ -150,17 +121,15 @@ def command(
     output.require_feasible(result.details, f"{finding}. The nearest found")
 
 
-def _number(text: str | None) -> int | float | None:
+def _number(text: str) -> int | float:
     """A target keeps every digit, which a float option would not."""
     from mipcrim_dist.formats.text.numerals import whole
 
-    if text is None or (exact := whole(text)) is not None:
-        return None if text is None else exact
-    try:
+    if (exact := whole(text)) is not None:
+        return exact
+    with suppress(ValueError):
         if math.isfinite(number := float(text)):
             return number
-    except ValueError:
-        pass
     raise InputError(f"--target must be a finite number, got {text!r}")
 
 
@@ -194,10 +163,8 @@ def _structure(found: dict[str, Any]) -> str:
     counts = Counter(
         f"{rows} by {columns} permutation grid" for rows, columns in found.get("permutation_grids", ())
     )
-    counts["one-hot group"], counts["cardinality constraint"] = (
-        found.get("one_hot_groups", 0),
-        found.get("cardinalities", 0),
-    )
+    counts["one-hot group"] = found.get("one_hot_groups", 0)
+    counts["cardinality constraint"] = found.get("cardinalities", 0)
     return ", ".join(counted(count, name) for name, count in counts.items() if count)
 
 

@@ -1,16 +1,16 @@
 """mipcrim sync"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from mipcrim_dist.cli.options import Folder
 from mipcrim_dist.cli.output import note
 from mipcrim_dist.errors import MipcrimError
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(help="A sweep's folder.", show_default=False)],
+    folder: Folder,
     tracking_uri: Annotated[
         str | None,
         typer.Option(help="Where to send them. Default: MLFLOW_TRACKING_URI, else where they went before."),

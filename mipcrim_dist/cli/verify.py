@@ -10,21 +10,13 @@ from mipcrim_dist.cli import options, output
 from mipcrim_dist.errors import InputError, MipcrimError
 
 
+@options.reads_an_instance
 def command(
     instance: options.Instance,
     solution: Annotated[
         Path, typer.Argument(metavar="SOLUTION", help="A CSV, JSON or Parquet solution, or a list of values.")
     ],
-    format: options.Format = None,
-    kind: options.Kind = None,
-    maximize: options.Maximize = False,
-    minimize: options.Minimize = False,
-    off_diagonal: options.OffDiagonal = None,
-    repeats: options.Repeats = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    ising_sign: options.IsingSign = None,
-    problem_number: options.ProblemNumber = None,
+    reading: dict[str, Any],
     json: options.Json = False,
 ) -> None:
     """Recompute a solution's objective and sync, and check its constraints. No solver is involved."""
@@ -33,21 +25,9 @@ def command(
     from mipcrim_dist.problems.result import feasibility, plain_details
 
     saved = read_saved(solution)
-    sense = options.sense(maximize, minimize)
-    if sense is None and saved.about.get("sense") in ("max", "min"):
-        sense = saved.about["sense"] == "max"
-    problem = output.load_instance(
-        instance,
-        format,
-        kind=kind,
-        off_diagonal=off_diagonal,
-        repeats=repeats,
-        decimal=decimal,
-        encoding=encoding,
-        ising_sign=ising_sign,
-        problem_number=problem_number,
-        maximize=sense,
-    )
+    if saved.about.get("sense") in ("max", "min"):
+        reading.setdefault("maximize", saved.about["sense"] == "max")
+    problem = output.load_instance(instance, **reading)
     values = saved.for_problem(problem)
     try:
         objective = problem.objective(values)

@@ -71,10 +71,7 @@ class Context:
 
     @property
     def target_reached(self) -> bool:
-        target, best = self.plan.config.target, self.folder.best(0)
-        if target is None or best is None or best.infeasibility:
-            return False
-        return not self.plan.problems[0].is_better(target, than=best.objective)
+        return self.folder.incumbents[0].reaches(self.plan.config.target)
 
     def show(self, stage: str, done: float, total: float, unit: str) -> None:
         if self.observer is not None:

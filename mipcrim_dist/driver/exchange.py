@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,10 @@ import numpy as np
 from mipcrim_dist.cluster.jobs import Done, Job
 from mipcrim_dist.cluster.worker import SearchReport
 from mipcrim_dist.driver.context import Context
-from mipcrim_dist.driver.stages import StageRecord, search_stage
 from mipcrim_dist.driver.trials import Trials
 from mipcrim_dist.errors import MipcrimError
-from mipcrim_dist.problems import Result
 from mipcrim_dist.tracking import SearchPoint
+from mipcrim_dist.tracking.stages import StageRecord, search_stage
 from mipcrim_dist.tuning.strategies.space import point_of
 
 # How long past the end the stage waits for an actor's last slice.
@@ -29,7 +29,7 @@ class Exchange:
         self._context, self._instance, self._trials = context, instance, trials
         self._strategy, self._market = trials.search_strategy(instance), trials.markets[instance]
         plan, folder = context.plan, context.folder
-        self._problem = plan.problems[instance]
+        self._problem, self._incumbent = plan.problems[instance], folder.incumbents[instance]
         self._earlier = max((point.seconds for point in folder.search_history(instance)), default=0.0)
         self._began: float | None = None
         self._calls = itertools.count()
@@ -45,21 +45,25 @@ class Exchange:
             self._round = {"trials": count, "origin": self._earlier, "completed": 0.0, "start_up": start_up}
             folder.remember(self._key, self._round)
         rest = limit - trials.seconds - self._round["origin"] - self._round.get("start_up", 0.0)
-        self._budget, self._optimal = rest if plan.search_seconds is None else plan.search_seconds, False
+        self._budget = rest if plan.search_seconds is None else plan.search_seconds
         self._end: float = self._round["origin"] + self._budget
 
         if stored := folder.load_elite(instance):
             self._market.take(*stored)
-        if best := folder.best(instance):
-            self._market.take(best.spins[None], np.array([best.energy]))
+        if (best := self._incumbent.best) and best.solution is not None:
+            self._market.take(best.solution[None], np.array([best.energy]))
 
     def run(self) -> None:
         context = self._context
-        if self._round["completed"] < self._budget and not context.target_reached:
+        if self._round["completed"] < self._budget and not self._is_answered:
             self._stage.strategy = point_of(self._strategy) if self._strategy else "the default"
             context.work(self._next_job, self._finished, self._tick)
             if not context.target_reached:
                 context.folder.remember(self._key, self._round | {"completed": self._budget})
+
+    @property
+    def _is_answered(self) -> bool:
+        return self._incumbent.proven or self._context.target_reached
 
     @property
     def _stage(self) -> StageRecord:
@@ -73,12 +77,8 @@ class Exchange:
 
     def _next_job(self) -> Job | None:
         # The time already spent sets a resumed search apart from the one before it.
-        entropy = [
-            self._context.plan.config.seed,
-            self._instance,
-            round(self._earlier * 1e6),
-            next(self._calls),
-        ]
+        config = self._context.plan.config
+        entropy = [config.seed, self._instance, round(self._earlier * 1e6), next(self._calls)]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
         task = self._market.task(self._strategy, seed, self._budget, self._end - self._seconds)
         return Job("A slice of the search", "search", task, expected_seconds=task.seconds) if task else None
@@ -86,13 +86,12 @@ class Exchange:
     def _tick(self) -> bool:
         left = self._end - self._seconds
         self._context.show("searching", self._budget - max(left, 0.0), self._budget, "s")
-        return self._optimal or self._context.target_reached or left < -_GRACE_SECONDS
+        return self._is_answered or left < -_GRACE_SECONDS
 
     def _finished(self, done: Done) -> None:
         if done.error is not None:
             raise MipcrimError(f"the search stage failed: {done.error}")
         report: SearchReport = done.answer
-        self._optimal |= report.optimal
         first_slice = min(done.job.task.seconds, time.time() - done.job.started)
         self._began = self._began or time.monotonic() - first_slice
         self._stage.seconds = self._seconds
@@ -100,37 +99,39 @@ class Exchange:
         self._stage.spend(report.parts)
         self._spent[done.worker] = report.parts
         _, before = self._market.held()
-        self._market.take(np.array([self._problem.encode(row) for row in report.values]), report.energies)
+        self._market.take(report.values, report.energies)
         self._record(report, done.worker)
         if not np.array_equal(before, (held := self._market.held())[1]):
             self._context.folder.save_elite(self._instance, *held)
 
     def _record(self, report: SearchReport, worker: str) -> None:
-        """Every slice marks the time, for a resume. One that beats the best so far brings its spins."""
-        best, seconds = self._context.folder.best(self._instance), self._seconds
+        """Every slice marks the time, for a resume. One that beats the best so far brings its solution."""
+        incumbent, values = self._incumbent, report.values[0]
+        best = incumbent.best
         assert best is not None
-        objective, energy, sync, spins = best.objective, best.energy, best.sync, None
-        info, infeasibility = self._context.plan.info.instances[self._instance], best.infeasibility
-        reported = self._problem.infeasibility(report.values[0])
-        if info.improves(report.objective, objective, reported, infeasibility):
-            spins, energy, infeasibility = (
-                self._problem.encode(report.values[0]),
-                float(report.energies[0]),
-                reported,
-            )
-            result = Result.of(self._problem, spins, seconds)
-            objective, sync = result.objective, result.sync
-            self._stage.improve(report.found_by, objective, None if best.infeasibility else best.objective)
-            self._trials.save_stages()
-        self._context.folder.record_search(
-            SearchPoint(
-                instance=self._instance,
-                seconds=seconds,
-                objective=objective,
-                energy=energy,
-                sync=sync,
-                infeasibility=infeasibility,
-                spins=spins,
-                worker=worker,
-            )
+        incumbent.tighten(report.bound)
+        infeasibility = self._problem.infeasibility(values)
+        point = SearchPoint(
+            instance=self._instance,
+            seconds=self._seconds,
+            objective=best.objective,
+            energy=best.energy,
+            sync=best.sync,
+            infeasibility=best.infeasibility,
+            bound=incumbent.bound,
+            worker=worker,
         )
+        if incumbent.beaten_by(report.objective, infeasibility):
+            point = replace(
+                point,
+                solution=values.copy(),
+                objective=report.objective,
+                energy=float(report.energies[0]),
+                sync=self._problem.sync(values),
+                infeasibility=infeasibility,
+                found_by=report.found_by,
+            )
+        self._context.folder.record_search(point)
+        if (found := incumbent.best) and found is not best:
+            self._stage.credit(report.found_by, found.gain)
+            self._trials.save_stages()

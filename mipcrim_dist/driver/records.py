@@ -1,14 +1,12 @@
 """From an actor's answer to the record of a trial, and back."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from mipcrim_dist.cluster.jobs import Done
 from mipcrim_dist.cluster.worker import TrialReport
-from mipcrim_dist.problems import Problem
 from mipcrim_dist.solver import Parameters
 from mipcrim_dist.tracking import Evaluation, Trial
 from mipcrim_dist.tracking.records import as_float
@@ -27,42 +25,37 @@ class Ticket:
     extra: dict[str, Any] = field(default_factory=dict)  # what else a replay needs
 
 
-def record_of(done: Done, clock: float, problems: Sequence[Problem]) -> Trial:
+def record_of(done: Done, clock: float) -> Trial:
     ticket: Ticket = done.job.context
-    report: TrialReport | None = done.answer
-    tags = (
-        {"admissible": "false", "broken_inequality": ticket.broken}
-        if ticket.broken
-        else {"admissible": "true"}
-    )
+    tags = {"admissible": "false" if ticket.broken else "true"}
+    tags |= {"broken_inequality": ticket.broken} if ticket.broken else {}
     if done.place is not None:
         tags |= {"host": done.place.host, "node_id": done.place.node_id}
         tags |= {"gpu": ",".join(done.place.gpus)} if done.place.gpus else {}
-    common: dict[str, Any] = {
-        "number": ticket.number,
-        "stage": ticket.stage,
-        "sample": ticket.point,
-        "seed": done.job.task.seed,
-        "attempts": done.job.attempts,
-        "confirms": ticket.confirms,
-    }
-    extra = ticket.extra | {"clock": clock}
-    if report is None:
-        return Trial(state="failed", score=None, error=done.error, tags=tags, extra=extra, **common)
+    trial = Trial(
+        number=ticket.number,
+        stage=ticket.stage,
+        sample=ticket.point,
+        seed=done.job.task.seed,
+        attempts=done.job.attempts,
+        confirms=ticket.confirms,
+        tags=tags,
+        extra=ticket.extra | {"clock": clock},
+    )
+    if (report := done.answer) is None:
+        return replace(trial, state="failed", error=done.error)
     found_by = [measurement.found_by for measurement in report.measurements]
     parts = [
         {name: {key: part[key] for key in ("seconds", "calls")} for name, part in measurement.parts.items()}
         for measurement in report.measurements
     ]
-    return Trial(
+    return replace(
+        trial,
         state="pruned" if report.outcome.pruned else "complete",
         score=report.outcome.score,
-        evaluations=tuple(
-            _evaluation(done, report, index, problems[index]) for index in range(len(report.measurements))
-        ),
+        evaluations=tuple(_evaluation(done, report, index) for index in range(len(report.measurements))),
         tags=tags | {"collapsed": str(report.outcome.collapsed).lower(), "found_by": found_by[0]},
-        extra=extra | {"outcome": asdict(report.outcome), "found_by": found_by, "parts": parts},
-        **common,
+        extra=trial.extra | {"outcome": asdict(report.outcome), "found_by": found_by, "parts": parts},
     )
 
 
@@ -76,7 +69,7 @@ def parameters_of(evaluation: Evaluation) -> Parameters:
     return Parameters(lambda_=values.pop("lambda"), **values)
 
 
-def _evaluation(done: Done, report: TrialReport, index: int, problem: Problem) -> Evaluation:
+def _evaluation(done: Done, report: TrialReport, index: int) -> Evaluation:
     measurement = report.measurements[index]
     # The instances share the trial's span, probe included, in proportion to their own work.
     spans = np.array([each.seconds for each in report.measurements])
@@ -85,7 +78,7 @@ def _evaluation(done: Done, report: TrialReport, index: int, problem: Problem) -
     return Evaluation(
         **{name: value for name, value in vars(measurement).items() if name not in own},
         instance=index,
-        spins=problem.encode(measurement.values),
+        solution=measurement.values,
         seed=done.job.task.seed,
         objectives=np.array([as_float(objective) for objective in measurement.objectives]),
         started=done.job.started + float(spans[:index].sum()),

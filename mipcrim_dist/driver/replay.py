@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mipcrim_dist.driver.config import SweepConfig
 from mipcrim_dist.driver.records import Ticket, outcome_of, parameters_of
 from mipcrim_dist.driver.strategy_trials import CALIBRATION, task_of
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.formats import load
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.batch import run_batch
 from mipcrim_dist.solver.in_place.cpu_backend import FirstInPlaceBackend
-from mipcrim_dist.tracking import Evaluation, InstanceInfo, SweepReader, Trial
+from mipcrim_dist.tracking import Evaluation, SweepReader, Trial
+from mipcrim_dist.tracking.folder.upgrade import reload_instance
 from mipcrim_dist.tuning.measurement import Measurement, measure_batch
 from mipcrim_dist.tuning.strategies.calibration import Calibration
 from mipcrim_dist.tuning.strategies.testbed import Testbed
@@ -46,13 +45,15 @@ def replay(out: str | os.PathLike[str], number: int, sources: Sequence[str] = ()
     replays = []
     for evaluation in trial.evaluations:
         info = instances[evaluation.instance]
-        problem = reload_instance(info, sources[evaluation.instance] if sources else info.source, reader)
+        problem = reload_instance(
+            reader.info, evaluation.instance, sources[evaluation.instance] if sources else None
+        )
         if (calibration := reader.recall(CALIBRATION)) is None:
             again = _batch_again(problem, evaluation)
         else:
             again = _search_again(problem, trial, evaluation, Calibration(**calibration))
         # Such a folder has trials of the first in-place kernels, and after a resume of today's too.
-        first = evaluation.backend == "in-place" and reader.manifest.format_version == 1
+        first = evaluation.backend == "in-place" and reader.manifest.first_version == 1
         if first and not _same(again, evaluation):
             again = _batch_as_first_released(problem, evaluation)
         identical = _same(again, evaluation)
@@ -94,19 +95,3 @@ def _search_again(
     if outcome.probe_score is not None:
         task = replace(task, prune_above=-math.inf if outcome.pruned else math.inf)
     return run_strategy([Testbed(problem, evaluation.device)], task)[1][0]
-
-
-def reload_instance(info: InstanceInfo, source: str, reader: SweepReader) -> Problem:
-    if not source:
-        raise InputError(f"{info.name} was a Python object: save it to a file, and pass that with --instance")
-    if source == info.source and os.path.isabs(source) and not os.path.exists(source):
-        raise InputError(f"the sweep's instance is no longer at {source}: pass it with --instance")
-    reading = SweepConfig.model_construct(**reader.info.config).reading
-    try:
-        problem = load(source, **reading)
-    except InputError:
-        # An earlier release may have guessed the kind of a file that is now refused as ambiguous.
-        problem = load(source, **{"kind": info.kind, **reading})
-    if problem.fingerprint() != info.fingerprint:
-        raise InputError(f"{source} is not the instance that the sweep ran on: its numbers differ")
-    return problem

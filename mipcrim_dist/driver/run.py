@@ -15,7 +15,6 @@ from mipcrim_dist.driver.context import Context, Status
 from mipcrim_dist.driver.exchange import Exchange
 from mipcrim_dist.driver.parameter_trials import ParameterTrials
 from mipcrim_dist.driver.plan import Plan, make_plan
-from mipcrim_dist.driver.recount import require_true_record
 from mipcrim_dist.driver.result import SweepResult
 from mipcrim_dist.driver.strategy_trials import StrategyTrials
 from mipcrim_dist.driver.trials import Trials, Winner
@@ -27,6 +26,7 @@ from mipcrim_dist.search.strategy_file import write_strategy
 from mipcrim_dist.solver import write_recipe
 from mipcrim_dist.tracking import SweepFolder, Tracker
 from mipcrim_dist.tracking.outcome import lack_of_answer
+from mipcrim_dist.tracking.stages import search_stage
 from mipcrim_dist.tuning import SearchSpace
 
 logger = logging.getLogger(__name__)
@@ -61,10 +61,9 @@ def run_sweep(
 ) -> SweepResult:
     """Run or resume a plan. Fault tests and the driver's benchmark bring their own kind of worker."""
     began, tracking = time.perf_counter(), plan.config.tracking
-    require_true_record(plan)
     with (
         Interrupts() as interrupts,
-        SweepFolder.open(plan.out, plan.info) as folder,
+        SweepFolder.open(plan.out, plan.info, plan.problems) as folder,
         Tracker(folder.path, tracking.uri, plots=tracking.plots) as tracker,
         closing(Context(plan, folder, tracker, interrupts, worker_class, observer)) as context,
     ):
@@ -148,9 +147,12 @@ def _save_best(context: Context, trials: Trials, seconds: float) -> tuple[Result
     plan, results = context.plan, []
     for index, (problem, info) in enumerate(zip(plan.problems, plan.info.instances, strict=True)):
         best = context.folder.best(index)
-        assert best is not None
-        origin = {"stage": best.stage, "trial": best.trial, "found_by": trials.found_by(best)}
-        result = Result.of(problem, best.spins, seconds, instance=info.name, **origin)
+        assert best is not None and best.solution is not None
+        # Earlier releases named the finder of a search's best only in the stage's record.
+        search = trials.stages.get(search_stage(index, len(plan.problems))) if best.trial is None else None
+        found_by = best.found_by or (search and search.found_by)
+        origin = {"instance": info.name, "stage": best.stage, "trial": best.trial, "found_by": found_by}
+        result = Result.of_values(problem, best.solution, seconds, **origin)
         known = with_best_known(problem, {"objective": result.objective})
         del known["objective"]
         results.append(replace(result, details={**result.details, **known}))

@@ -13,6 +13,7 @@ from mipcrim_dist.errors import MipcrimError
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.tracking import Trial
+from mipcrim_dist.tracking.outcome import unanswered
 from mipcrim_dist.tracking.records import as_float
 from mipcrim_dist.tuning import Point
 from mipcrim_dist.tuning.measurement import logged
@@ -102,7 +103,7 @@ class StrategyTrials(Trials):
 
         An infeasible one is no answer yet, however many trials end at it.
         """
-        feasible = not any(infeasibility for _, infeasibility in self._bests.values())
+        feasible = not unanswered(self._context.folder)
         return feasible and self._at_best >= max(_SETTLED_AFTER, _SETTLED_SHARE * self._since_best)
 
     @property
@@ -207,16 +208,14 @@ class StrategyTrials(Trials):
         return 1 if task.rivals else min(super()._most_at_once(task), in_time)
 
     def _take_in(self, trial: Trial) -> None:
-        before = dict(self._bests)
         super()._take_in(trial)
-        if self._bests != before:
+        folder = self._context.folder
+        if folder.gains(trial):
             self._at_best = self._since_best = 0
         if trial.score is None:
             return
         self._since_best += trial.state == "complete"
-        self._at_best += all(
-            (each.objective, each.infeasibility) == self._bests[each.instance] for each in trial.evaluations
-        )
+        self._at_best += all(folder.incumbents[each.instance].tied_by(each) for each in trial.evaluations)
         if trial.stage == "tuning":
             self._tried[trial.number] = _Tried(trial.sample, trial.score, trial.evaluations[0].parameters)
             self._sampler.credit(trial.number, trial.extra["found_by"])

@@ -4,19 +4,19 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections import Counter, deque
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
+
+import numpy as np
 
 from mipcrim_dist.cluster.jobs import Done, Job
 from mipcrim_dist.driver.context import Context
 from mipcrim_dist.driver.market import Market
 from mipcrim_dist.driver.records import Ticket, outcome_of, record_of
-from mipcrim_dist.driver.stages import StageRecord, search_stage
 from mipcrim_dist.errors import MipcrimError
-from mipcrim_dist.problems.arrays import Number
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.tracking import Trial
-from mipcrim_dist.tracking.records import Best
+from mipcrim_dist.tracking.stages import StageRecord
 from mipcrim_dist.tuning import Point, confirmation_seeds, trial_seed
 from mipcrim_dist.tuning.samplers.regions import RegionSampler
 from mipcrim_dist.tuning.study import StudyLog
@@ -55,8 +55,6 @@ class Trials(ABC):
         self.stages = {name: StageRecord(name) for name in ("tuning", "confirmation")}
         self.stages |= {note["stage"]: StageRecord(**note) for note in searches}
         self._confirmations: dict[tuple[int | None, int], Trial] = {}
-        self._bests: dict[int, tuple[Number, float]] = {}  # each instance's objective and infeasibility
-        self._finders: dict[int, str] = {}
         self._next_confirmation = self._failed_in_a_row = 0
         self._full_trial_seconds = 0.0
         self._seeds = confirmation_seeds(config.seed, plan.confirm_seeds)
@@ -135,20 +133,13 @@ class Trials(ABC):
         if not over():
             context.work(next_job, self._finished, tick)
 
-    def found_by(self, best: Best) -> str | None:
-        """The dynamics or operator that found an instance's best solution, if the record says."""
-        if best.trial is not None:
-            return self._finders.get(best.instance)
-        stage = self.stages.get(search_stage(best.instance, len(self.markets)))
-        return stage.found_by if stage else None
-
     def save_study(self) -> None:
         """Write the whole study, once tuning is over or has stopped. The file is never read back."""
         self._log.complete()
         self._context.folder.write_file(STUDY_FILE, b"".join(self._log.lines))
 
     def save_stages(self) -> None:
-        stages = [stage.to_dict() for stage in self.stages.values() if stage.parts]
+        stages = [asdict(stage) for stage in self.stages.values() if stage.parts]
         if stages != self._context.folder.recall("stages", []):
             self._context.folder.remember("stages", stages)
 
@@ -193,7 +184,7 @@ class Trials(ABC):
         return max((self._trial_budget or sys.maxsize) // FEWEST_ROUNDS, _SMALLEST_ROUND)
 
     def _finished(self, done: Done) -> None:
-        trial = record_of(done, self._context.clock, self._plan.problems)
+        trial = record_of(done, self._context.clock)
         # On disk first: nothing may learn of a trial that a crash could still lose.
         self._context.folder.record(trial)
         if trial.stage == "tuning":
@@ -218,17 +209,6 @@ class Trials(ABC):
             self._confirmations[trial.confirms, trial.seed] = trial
             self._next_confirmation = max(self._next_confirmation, trial.number + 1)
         for each in trial.evaluations:
-            index, (best, broken) = each.instance, self._bests.get(each.instance, (None, 0.0))
-            self.markets[index].take(each.spins[None], each.energies.min(keepdims=True))
-            improves = self._plan.info.instances[index].improves(
-                each.objective, best, each.infeasibility, broken
-            )
-            if improves:
-                self._bests[index] = each.objective, each.infeasibility
-            # The first release recorded no parts.
-            if "parts" in trial.extra:
-                stage.spend(trial.extra["parts"][index])
-                if improves:
-                    self._finders[index] = trial.extra["found_by"][index]
-                if improves and index == 0:
-                    stage.improve(self._finders[index], each.objective, None if broken else best)
+            assert each.solution is not None
+            self.markets[each.instance].take(each.solution[None], np.array([each.energy]))
+        stage.add(trial, self._context.folder.gains(trial))

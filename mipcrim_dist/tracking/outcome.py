@@ -1,13 +1,12 @@
-"""What won, by how much, and where the time went: the driver's notes, as MLflow and the report tell them.
-
-The notes are "verdict" and "stages", with the fields below. A folder may have neither.
-"""
+"""What won and by how much, from the driver's note "verdict", as MLflow and the report tell it."""
 
 import math
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
 
+from mipcrim_dist.formats.reading import counted
+from mipcrim_dist.tracking.folder.encoding import restored
 from mipcrim_dist.tracking.folder.reader import SweepReader
 from mipcrim_dist.tracking.records import Best, as_float, cells
 
@@ -23,31 +22,15 @@ class Verdict:
     default: list[float]
     gain: float | None
     error: float | None
-    hits: tuple[int, int] = (0, 0)  # how often each reached the sweep's best objective, at equal cost
+    # How often each reached the sweep's best objective, at equal cost.
+    tuned_hits: float = 0
+    default_hits: float = 0
     variants: bool = False  # the choice also went by runs on variants of the instance
-    on_variants: tuple[int, int] = (0, 0)  # on how many of them the finalist was ahead, and out of how many
-    wins_only_on_variants: bool = False
+    variants_ahead: int = 0  # on how many of them the finalist was ahead
+    variants_run: int = 0
+    only_on_variants: bool = False
     # If any rerun was infeasible, the objectives do not compare and are left out. This says it in words.
     feasible_reruns: str = ""
-
-
-@dataclass(frozen=True)
-class Part:
-    """A dynamics or an operator, with its share of a stage."""
-
-    name: str
-    seconds: float | None
-    gain: float | None
-    calls: int | None
-
-
-@dataclass(frozen=True)
-class StageRecord:
-    name: str
-    strategy: str
-    seconds: float | None
-    parts: list[Part]
-    found_by: str | None
 
 
 def verdict_of(sweep: SweepReader) -> Verdict | None:
@@ -55,22 +38,19 @@ def verdict_of(sweep: SweepReader) -> Verdict | None:
     # A resume that was stopped early can name another winner, of which the earlier verdict says nothing.
     if not note or (sweep.ended and sweep.ended.winner not in (None, note["winner"])):
         return None
-    won, run = int(note.get("variants_ahead", 0)), int(note.get("variants_run", 0))
-    hits = int(note.get("tuned_hits", 0)), int(note.get("default_hits", 0))
+    verdict = restored(Verdict, note)
     # Earlier releases did not note it, and only their counts tell.
-    only_on_variants = note.get("only_on_variants", 2 * won > run and hits[0] <= hits[1])
-    verdict = Verdict(
-        winner=note["winner"],
-        default_kept=bool(note.get("default_kept")),
-        strategy=cells(note.get("strategy") or {}),
-        tuned=[as_float(each) for each in note.get("tuned") or ()],
-        default=[as_float(each) for each in note.get("default") or ()],
-        gain=_finite(note.get("gain")),
-        error=_finite(note.get("error")),
-        variants=bool(note.get("variants")),
-        on_variants=(won, run),
-        hits=hits,
-        wins_only_on_variants=bool(only_on_variants) and not note.get("default_kept"),
+    by_counts = (
+        2 * verdict.variants_ahead > verdict.variants_run and verdict.tuned_hits <= verdict.default_hits
+    )
+    verdict = replace(
+        verdict,
+        strategy=cells(verdict.strategy),
+        tuned=list(map(as_float, verdict.tuned)),
+        default=list(map(as_float, verdict.default)),
+        gain=_finite(verdict.gain),
+        error=_finite(verdict.error),
+        only_on_variants=note.get("only_on_variants", by_counts) and not verdict.default_kept,
     )
     # The note does not name the finalist that lost to the default.
     reruns = {
@@ -85,30 +65,6 @@ def verdict_of(sweep: SweepReader) -> Verdict | None:
         for trial, runs in reruns.items()
     )
     return replace(verdict, tuned=[], default=[], gain=None, error=None, feasible_reruns=", ".join(counts))
-
-
-def stages_of(sweep: SweepReader) -> list[StageRecord]:
-    # Earlier releases also counted a step from one infeasible solution to another as a gain.
-    gains = 0 not in unanswered(sweep)
-    return [
-        StageRecord(
-            name=note["stage"],
-            strategy=_in_words(note.get("strategy")),
-            seconds=_finite(note.get("seconds")),
-            parts=[
-                Part(
-                    name,
-                    _finite(part.get("seconds")),
-                    _finite(part.get("gain")) if gains else None,
-                    part.get("calls"),
-                )
-                for name, part in (note.get("parts") or {}).items()
-                if any(part.values())
-            ],
-            found_by=note.get("found_by"),
-        )
-        for note in sweep.recall("stages") or ()
-    ]
 
 
 def winner_of(sweep: SweepReader) -> int | None:
@@ -140,48 +96,44 @@ def _what_won(sweep: SweepReader) -> str:
     verdict, winner = verdict_of(sweep), winner_of(sweep)
     if winner is None:
         return "No winner has been chosen yet."
+    kept = verdict is not None and verdict.default_kept
+    choice = (
+        f"The default strategy (trial {winner}) stays"
+        if kept
+        else f"Trial {winner} beats the default strategy"
+    )
+    why = ": no finalist was clearly better" if kept else ""
     if verdict and verdict.feasible_reruns:
-        choice = (
-            f"The default strategy (trial {winner}) stays: no finalist was clearly better."
-            if verdict.default_kept
-            else f"Trial {winner} beats the default strategy."
-        )
         reason = f"not all reruns were feasible: {verdict.feasible_reruns}"
-        return f"{choice} Objectives are not compared, as {reason}."
-    if verdict is None or verdict.gain is None or not (verdict.tuned and verdict.default):
-        if verdict and verdict.default_kept:
-            return (
-                f"The default strategy (trial {winner}) stays. No other was compared with it on fresh seeds."
-            )
-        return f"Trial {winner} is the winner. It was not compared with the default strategy."
-    seeds = f"{len(verdict.tuned)} fresh seed{'s' * (len(verdict.tuned) != 1)}"
-    margin = f"{verdict.gain:.3g}" + ("" if verdict.error is None else f" ± {verdict.error:.2g}")
-    basis = "" if verdict.error is None else " (± is one standard error)"
-    means = f"a mean objective of {fmean(verdict.tuned):.7g} against {fmean(verdict.default):.7g} on {seeds}"
-    hits = ""
-    if any(verdict.hits):
-        hits = " At equal cost it reached the best objective {} times, and the default {}.".format(
-            *verdict.hits
-        )
-    won, run = verdict.on_variants
-    count = f"was ahead on {won} of {run}"
-    if verdict.wins_only_on_variants:
-        return (
-            f"Trial {winner} beats the default strategy on variants of the instance, which stand for others "
-            f"like it: it {count}. On the instance itself it gained {margin}{basis}, with {means}.{hits}"
-        )
-    if run:
-        hits += f" It {count} variants of the instance, which stand for others like it."
+        return f"{choice}{why}. Objectives are not compared, as {reason}."
+    if verdict and verdict.gain is not None and verdict.tuned and verdict.default:
+        return f"{choice}{why}{_evidence(verdict, verdict.gain)}"
+    if kept:
+        return f"{choice}. No other was compared with it on fresh seeds."
+    return f"Trial {winner} is the winner. It was not compared with the default strategy."
+
+
+def _evidence(verdict: Verdict, gain: float) -> str:
+    """The rest of the sentence that names the winner, and those after it."""
+    margin = f"{gain:.3g}" + (
+        "" if verdict.error is None else f" ± {verdict.error:.2g} (± is one standard error)"
+    )
+    means = f"{fmean(verdict.tuned):.7g} against {fmean(verdict.default):.7g}"
+    runs = f"with a mean objective of {means} on {counted(len(verdict.tuned), 'fresh seed')}."
+    if verdict.tuned_hits or verdict.default_hits:
+        hits = f"{verdict.tuned_hits:.0f} times, and the default {verdict.default_hits:.0f}"
+        runs += f" At equal cost it reached the best objective {hits}."
+    ahead = f"was ahead on {verdict.variants_ahead} of {verdict.variants_run}"
+    variants = "variants of the instance, which stand for others like it"
+    if verdict.only_on_variants:
+        return f" on {variants}: it {ahead}. On the instance itself it gained {margin}, {runs}"
+    if verdict.variants_run:
+        runs += f" It {ahead} {variants}."
     elif verdict.variants:
-        hits += " Runs on variants of the instance counted too."
+        runs += " Runs on variants of the instance counted too."
     if verdict.default_kept:
-        return (
-            f"The default strategy (trial {winner}) stays: no finalist was clearly better. "
-            f"The best one gained {margin}{basis}, with {means}.{hits}"
-        )
-    if verdict.gain <= 0:
-        return f"Trial {winner} beats the default strategy in speed, with {means}.{hits}"
-    return f"Trial {winner} beats the default strategy by {margin}{basis}, with {means}.{hits}"
+        return f". The best one gained {margin}, {runs}"
+    return f" in speed, {runs}" if gain <= 0 else f" by {margin}, {runs}"
 
 
 def origin(best: Best) -> str:
@@ -198,14 +150,6 @@ def shown(value: object, form: str = ".4g") -> str:
     if value is None:
         return "–"
     return format(value, form) if isinstance(value, float) else str(value)
-
-
-def _in_words(strategy: Any) -> str:
-    if isinstance(strategy, dict):
-        return "; ".join(f"{name} = {shown(value)}" for name, value in cells(strategy).items())
-    if isinstance(strategy, list):
-        return " / ".join(map(_in_words, strategy))
-    return str(strategy or "")
 
 
 def _finite(value: float | None) -> float | None:

@@ -9,8 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mipcrim_dist.problems.solution import rank
-
 Stage = Literal["tuning", "confirmation"]
 State = Literal["complete", "pruned", "failed"]
 Status = Literal["finished", "stopped", "failed"]
@@ -32,17 +30,21 @@ def spread(length: int, most: int) -> Numbers:
     return np.linspace(0, length - 1, min(length, most)).round().astype(np.intp)
 
 
-def cells(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """One number or text for each parameter that has a value. Nested names get dots, and lists commas."""
+def dotted(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """One level of keys, with dots in the names of nested ones."""
     flat: dict[str, Any] = {}
-    for name, value in parameters.items():
-        if isinstance(value, Mapping):
-            flat |= cells(value, f"{prefix}{name}.")
-        elif isinstance(value, list | tuple):
-            flat[f"{prefix}{name}"] = ", ".join(map(str, value)) or "none"
-        elif value is not None:
-            flat[f"{prefix}{name}"] = value
+    for key, value in nested.items():
+        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
     return flat
+
+
+def cells(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """One number or text for each parameter that has a value."""
+    return {
+        name: ", ".join(map(str, value)) or "none" if isinstance(value, list | tuple) else value
+        for name, value in dotted(parameters, prefix).items()
+        if value is not None
+    }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,17 +56,7 @@ class InstanceInfo:
     n: int
     maximize: bool
     best_known: int | float | None = None
-
-    @property
-    def has_constraints(self) -> bool:
-        return self.kind == "constrained"
-
-    def improves(
-        self, objective: float, incumbent: float | None, infeasibility: float = 0.0, than: float = 0.0
-    ) -> bool:
-        """`than` is the incumbent's infeasibility."""
-        found = rank(objective, infeasibility, self.maximize)
-        return incumbent is None or found < rank(incumbent, than, self.maximize)
+    has_constraints: bool = False
 
     def gap(self, objective: float) -> float | None:
         """How far short of the best known value an objective falls, in percent."""
@@ -93,7 +85,7 @@ class SweepInfo:
 
 @dataclass(frozen=True, kw_only=True)
 class Ask:
-    """A sample that was handed out. It is pending until a trial with its key is recorded."""
+    """A sample that was handed out."""
 
     number: int
     stage: Stage = "tuning"
@@ -107,17 +99,28 @@ class Ask:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Evaluation:
-    """One batch of replicas on one instance. `raw_` values were taken before the final descent.
+class Found:
+    """A solution of one instance.
+
+    `solution` has a value for each variable, in the input's order. `spins` is how format versions 1 and 2
+    held it. A reader fills in either from the other where it can: see `Upgrade`.
+    """
+
+    instance: int = 0
+    objective: int | float
+    solution: Numbers | None = None
+    spins: Spins | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evaluation(Found):
+    """A trial's replicas on one instance, and the best of them. `raw_` values are from before the descent.
 
     What the trial's dynamics does not have is left out, be it a parameter, the raw values or the trace.
     """
 
-    instance: int = 0
     parameters: dict[str, Any]
     seed: int
-    objective: int | float
-    spins: Spins
     energies: Numbers
     syncs: Numbers
     raw_energies: Numbers | None = None
@@ -135,6 +138,14 @@ class Evaluation:
     metrics: dict[str, float] = field(default_factory=dict)
 
     @property
+    def energy(self) -> float:
+        return float(np.min(self.energies))
+
+    @property
+    def sync(self) -> float:
+        return float(self.syncs[np.argmin(self.energies)])
+
+    @property
     def infeasibility(self) -> float:
         """How badly its solution breaks the problem's constraints, if there are any."""
         return self.metrics.get("infeasibility", 0.0)
@@ -150,7 +161,7 @@ class Evaluation:
         """The figures over replicas, under the names that MLflow and the trials table share."""
         figures = {
             "objective": as_float(self.objective),
-            "energy_best": float(np.min(self.energies)),
+            "energy_best": self.energy,
             "energy_mean": float(np.mean(self.energies)),
             "energy_std": float(np.std(self.energies)),
             "sync_mean": float(np.mean(self.syncs)),
@@ -185,37 +196,38 @@ class Trial(Ask):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SearchPoint:
-    """The search stage's best after `seconds` of it. Without spins it only marks the time."""
+class SearchPoint(Found):
+    """The best so far after `seconds` of the search stage. With no solution, it only marks the time."""
 
-    instance: int = 0
     seconds: float
-    objective: int | float
     energy: float
     sync: float = 1.0
     infeasibility: float = 0.0
-    spins: Spins | None = None
+    bound: int | float | None = None  # as the incumbent's
+    found_by: str | None = None
     worker: str = ""
     at: float = field(default_factory=time.time)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Best:
-    instance: int
-    objective: int | float
+class Best(Found):
     energy: float
     sync: float
-    spins: Spins
     stage: str
     trial: int | None
     confirms: int | None = None  # a confirmation has a number of its own, and this is the trial that it reran
     infeasibility: float = 0.0
+    found_by: str | None = None  # the dynamics or operator, which the first release did not record
+    gain: float = 0.0  # in objective, over the feasible solution that it replaced
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Elite:
+    """Solutions, one to a row."""
+
     format_version: int
-    spins: Spins
+    solutions: Numbers | None = None
+    spins: Spins | None = None
     energies: Numbers
 
 

@@ -43,14 +43,6 @@ def _secrets(uri: str) -> list[str]:
     if user := _WHOLE.search(uri) or _USER.search(uri):
         name, _, password = user["secret"].partition(":")
         found.append(password or name)
-    spellings = {
-        spelling
-        for secret in found
-        for spelling in (
-            secret,
-            unquote(secret),
-            quote(unquote(secret), safe=""),
-            quote_plus(unquote(secret)),
-        )
-    }
+    plain = list(map(unquote, found))
+    spellings = {*found, *plain, *map(quote_plus, plain), *(quote(secret, safe="") for secret in plain)}
     return sorted((each for each in spellings if len(each) >= _SHORTEST_LOOSE_SECRET), key=len, reverse=True)

@@ -121,9 +121,9 @@ class Writer:
                 if tries_left and not isinstance(error, MipcrimError):
                     self._orders.stopped.wait(0.5)
                     continue
-                if mirror:
+                if mirror and mirror.run_id:
                     with suppress(Exception):
-                        mirror.abandon()
+                        mirror.store.end(mirror.run_id, "FAILED")
                 if isinstance(error, MipcrimError):
                     raise
                 step = "write a run and upload a file to" if mirror else "use"

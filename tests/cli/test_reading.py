@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ import pytest
 from mipcrim_dist import solve
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.plan import make_plan
-from mipcrim_dist.driver.replay import _reload
+from mipcrim_dist.tracking.folder.upgrade import reload_instance
 
 FIELDS = "1 1 -4\n2 2 -1\n3 3 2\n1 2 1\n"
 
@@ -54,8 +53,8 @@ def test_people_see_no_rounding_error(command_line):
 def test_replay_reads_an_ambiguous_file_as_its_sweep_did(command_line):
     Path("model").write_text(FIELDS)
     swept = make_plan(load_config("model", {"kind": "maxcut"})).info
-    guessed = SimpleNamespace(info=replace(swept, config={**swept.config, "kind": None}))
-    assert _reload(swept.instances[0], "model", guessed).kind == "maxcut"
+    guessed = replace(swept, config={**swept.config, "kind": None})
+    assert reload_instance(guessed, 0).kind == "maxcut"
 
 
 @pytest.mark.parametrize("line_break", ["\n", "\r", "\x0b", "\x85", "\u2028"])

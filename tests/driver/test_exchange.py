@@ -53,10 +53,10 @@ def test_a_worker_builds_on_what_another_has_found(monkeypatch):
 
     others = [search(seed, trading=False) for seed in range(3)]
     for report in others:
-        market.take(report.spins, report.energies)
+        market.take(report.values, report.energies)
     alone, helped = search(3, trading=False), search(3, trading=True)
     assert helped.objective > max(report.objective for report in [alone, *others])
-    assert helped.objective == problem.objective(helped.spins[0]) and helped.found_by != "initial"
+    assert helped.objective == problem.objective(helped.values[0]) and helped.found_by != "initial"
 
 
 def test_an_anneal_outlasts_an_exchange(monkeypatch):
@@ -80,4 +80,4 @@ def test_thawing_that_an_exchange_cuts_short_goes_on_after_it(monkeypatch):
     for left in range(12, -1, -1):
         report = worker.search(replace(market.task(strategy, 0, 1, 1), seconds=0.02, later=0.02 * left))
     assert {stage.name for stage in thaws if stage.cost.steps} == {"thawing"}
-    assert report.objective == problem.objective(report.spins[0])
+    assert report.objective == problem.objective(report.values[0])

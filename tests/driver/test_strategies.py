@@ -19,7 +19,8 @@ from mipcrim_dist.search import Strategy, evolution
 from mipcrim_dist.search.strategy_file import write_strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.momentum import MomentumRecipe
-from mipcrim_dist.tracking.outcome import headline, stages_of
+from mipcrim_dist.tracking.outcome import headline
+from mipcrim_dist.tracking.stages import stages_of
 from mipcrim_dist.tuning.strategies.testbed import Testbed
 from tests.driver.support import SMALL, assert_study_is_whole
 
@@ -66,8 +67,8 @@ def test_each_logged_energy_and_objective_is_that_of_the_logged_spins(swept):
     problem = load(TINY)
     for trial in swept[0].trials():
         [each] = trial.evaluations
-        assert each.objective == problem.objective(each.spins) == each.objectives.max()
-        assert each.energies.min() == problem.ising.energy(each.spins)
+        assert each.objective == problem.objective(each.solution) == each.objectives.max()
+        assert each.energies.min() == problem.ising.energy(each.solution)
         assert (each.syncs == 1).all() and (each.raw_energies >= each.energies).all()
 
 
@@ -164,13 +165,13 @@ def test_the_default_stays_if_no_finalist_is_better(tmp_path):
 
 
 def test_the_record_says_what_ran_and_what_found_the_answer(swept):
-    sweep, trials = swept
-    stages = {stage.name: stage for stage in stages_of(sweep)}
+    sweep, _ = swept
+    stages = {stage.stage: stage for stage in stages_of(sweep)}
     assert list(stages) == ["tuning", "confirmation", "search"]
-    assert {"in-place", "mip-crim", "momentum", "tabu"} <= {part.name for part in stages["tuning"].parts}
-    gains = sum(part.gain for stage in stages.values() for part in stage.parts)
+    assert {"in-place", "mip-crim", "momentum", "tabu"} <= stages["tuning"].parts.keys()
+    gains = sum(part["gain"] for stage in stages.values() for part in stage.parts.values())
     assert gains == sweep.best().objective - sweep.trial(0).evaluations[0].objective
-    assert trials.found_by(sweep.best()) == stages[sweep.best().stage].found_by is not None
+    assert sweep.best().found_by == stages[sweep.best().stage].found_by is not None
 
 
 def test_the_search_takes_the_rest_of_a_time_limit_and_a_resume_adds_nothing(tmp_path):
@@ -242,4 +243,4 @@ def test_a_penalty_qubo_is_tuned_with_the_moves_that_its_search_uses(tmp_path):
     problem = as_problem(costs + 200 * np.triu(same, 1) - 200 * np.eye(36), "qubo")
     sweep, _ = simulated_sweep(problem, tmp_path, 1, trials=6, confirm=0, search=0)
     assert [trial.sample["dynamics"] for trial in tuning(sweep)].count("moves") == 2
-    assert (sweep.best().spins > 0).sum() == 6
+    assert (sweep.best().solution > 0).sum() == 6

@@ -36,11 +36,15 @@ def test_a_solution_in_integers_recounts_and_starts_a_search(command_line, suffi
 
 @pytest.mark.parametrize("name", SOURCES)
 def test_every_solution_in_a_folder_recounts(command_line, name):
-    sweep, problem = SweepReader(SECOND / name), load(SOURCES[name])
+    problem = load(SOURCES[name])
+    sweep = SweepReader(SECOND / name, [problem])
     for found in [sweep.best(), *(trial.evaluations[0] for trial in sweep.trials())]:
-        solution = problem.decode(found.spins)
-        assert problem.objective(solution) == found.objective
-        assert problem.infeasibility(solution) == pytest.approx(found.infeasibility)
+        assert found.solution.tolist() == problem.decode(found.spins).tolist()
+        assert problem.objective(found.solution) == found.objective
+        assert problem.infeasibility(found.solution) == pytest.approx(found.infeasibility)
+    if name != "unfinished":
+        solutions, energies = sweep.load_elite()
+        assert problem.energies_of(solutions) == pytest.approx(energies)
     recount = command_line("verify", SOURCES[name], SECOND / name / "best_solution.csv", "--json").json
     assert recount["objective"] == sweep.best().objective
 
@@ -73,12 +77,20 @@ def test_a_sweep_resumes(tmp_path, name):
     assert now.best().infeasibility == was.best().infeasibility
 
 
-def test_the_report_of_an_integer_model_gives_its_answer(command_line, tmp_path):
+@pytest.mark.parametrize("at_hand", [True, False])
+def test_the_tables_of_an_integer_model_get_its_values_if_the_instance_is_at_hand(
+    command_line, tmp_path, at_hand
+):
     folder = copy_of("integer", tmp_path, SECOND)
+    manifest = json.loads((folder / "sweep.json").read_text())
+    manifest["instances"][0]["source"] = str(SHOP if at_hand else tmp_path / "gone.lp")
+    (folder / "sweep.json").write_text(json.dumps(manifest))
     assert command_line("report", folder).status == 0
     text = Page(folder / "report.html").text
     assert "544" in text and "No feasible" not in text
-    assert pq.read_table(folder / "best_spins.parquet")["feasible"].to_pylist() == [True]
+    [best] = pq.read_table(folder / "best_spins.parquet").to_pylist()
+    assert best["feasible"] and best["spins"]
+    assert best["solution"] == (load(SHOP).decode(best["spins"]).tolist() if at_hand else None)
 
 
 def test_an_infeasible_sweep_now_says_so(command_line, tmp_path):

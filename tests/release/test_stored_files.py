@@ -56,8 +56,8 @@ def test_a_journal_gives_every_value_of_the_tables_that_the_release_wrote(tmp_pa
 
 def test_the_search_stage_of_a_folder_is_kept():
     sweep = SweepReader(SAMPLES / "finished")
-    spins, energies = sweep.load_elite()
-    assert spins.shape == (len(energies), 60) and energies.min() == sweep.best().energy
+    solutions, energies = sweep.load_elite()
+    assert solutions.shape == (len(energies), 60) and energies.min() == sweep.best().energy
     assert sweep.search_history()[-1].objective == 144
 
 

@@ -5,6 +5,7 @@ import json
 import pyarrow.parquet as pq
 import pytest
 
+from mipcrim_dist import load
 from mipcrim_dist.cluster.session import ray_session
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tracking.mlflow.local_store import prepare
@@ -80,6 +81,8 @@ def test_a_sweep_of_an_integer_model_goes_on_in_its_own_run(command_line, tmp_pa
     assert done.json["best"]["objective"] >= was.best().objective
     assert done.json["run_id"] == json.loads((was.path / "tracking.json").read_text())["run_id"]
     assert len(runs_of(done.json["tracking_uri"], folder)[1]) == SweepReader(folder).count()
+    problem, rows = load(SECOND / "models" / "shop.lp"), pq.read_table(folder / "spins.parquet").to_pylist()
+    assert [problem.objective(row["solution"]) for row in rows] == [row["objective"] for row in rows]
     assert columns(folder) >= columns(was.path)
     assert_study_is_whole(folder)
 

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from mipcrim_dist.tracking import Ask, Evaluation, InstanceInfo, SearchPoint, SweepFolder, SweepInfo, Trial
+from mipcrim_dist.tracking import Evaluation, InstanceInfo, SearchPoint, SweepFolder, SweepInfo, Trial
 
 SPINS, REPLICAS = 21, 4
 
@@ -29,10 +29,6 @@ def sample(number):
     }
 
 
-def ask(number):
-    return Ask(number=number, sample=sample(number), seed=1000 + number)
-
-
 def evaluation(number, **changes):
     random, point = np.random.default_rng(number), sample(number)
     energies = np.round(-60 + 80 * (point["noise"] - 0.6) ** 2 + random.normal(size=REPLICAS))
@@ -43,7 +39,7 @@ def evaluation(number, **changes):
         | {"tau": 1.5, "sigma": point["noise"], "steps": 2, "attractor": "polynomial"},
         "seed": 1000 + number,
         "objective": int(60 - energies.min()),
-        "spins": random.choice(np.array([-1, 1], dtype=np.int8), SPINS),
+        "solution": random.choice(np.array([-1, 1], dtype=np.int8), SPINS),
         "energies": energies,
         "syncs": np.ones(REPLICAS),
         "raw_energies": energies + 2,
@@ -78,12 +74,11 @@ def record_whole_sweep(folder):
         4: {"state": "failed", "score": None, "evaluations": (), "attempts": 3, "error": "the actor died"},
     }
     for number in range(6):
-        folder.ask(ask(number))
         folder.record(trial(number, **unusual.get(number, {})))
     folder.record(trial(0, stage="confirmation", confirms=3))
     spins = np.ones(SPINS, dtype=np.int8)
     folder.record_search(
-        SearchPoint(seconds=0.5, objective=128, energy=-68.0, spins=spins, worker="worker-0")
+        SearchPoint(seconds=0.5, objective=128, energy=-68.0, solution=spins, worker="worker-0")
     )
     folder.record_search(SearchPoint(seconds=2.0, objective=128, energy=-68.0))
     folder.save_elite(0, np.stack([spins, -spins]), np.array([-68.0, -68.0]))

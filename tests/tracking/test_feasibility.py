@@ -36,7 +36,7 @@ def swept(path, *trials):
             folder.record(each)
         if folder.best().infeasibility:
             point = {"objective": BROKEN, "energy": PENALISED, "infeasibility": 1.0}
-            folder.record_search(SearchPoint(seconds=1, spins=np.ones(SPINS), **point))
+            folder.record_search(SearchPoint(seconds=1, solution=np.ones(SPINS), **point))
         folder.end("finished", winner=0)
     return SweepReader(path)
 
@@ -83,7 +83,7 @@ def test_a_comparison_names_the_infeasible_sweep_and_draws_only_feasible_objecti
     assert main(["report", *(str(each.path) for each in sweeps), "--output", str(tmp_path / "c.html")]) == 0
     text = Page(tmp_path / "c.html").text
     assert "a: No feasible solution was found." in text and "b: No feasible" not in text
-    figure = plots._comparison([(each.path.name, Overview(each), 0) for each in sweeps])
+    figure = plots.comparison([(each.path.name, Overview(each), 0) for each in sweeps])
     drawn = np.concatenate([line.get_ydata() for line in figure.axes[0].lines])
     assert KEPT in drawn and BROKEN not in drawn
 
@@ -101,14 +101,18 @@ def test_no_gain_is_counted_against_infeasible_reruns(tmp_path):
         assert headline(folder).endswith("were feasible: 1 of 2 for the default, 2 of 2 for trial 3.")
 
 
-def test_a_report_withdraws_a_false_claim_of_feasibility_while_the_instance_is_at_hand(tmp_path, capsys):
+def test_a_report_withdraws_a_false_claim_of_feasibility_while_the_instance_is_at_hand(tmp_path, caplog):
     model, out = tmp_path / "model.lp", tmp_path / "sweep"
     model.write_text("Maximize\n x + 2 y\nSubject To\n x + y <= 1.9999999999\nBinary\n x y\nEnd\n")
     problem = load(model)
     known = instance(kind="constrained", source=str(model), fingerprint=problem.fingerprint(), n=2)
     with SweepFolder.open(out, info(instances=(known,))) as folder:
         for number, values in enumerate([[1, 1], [0, 1]]):
-            solution = {"objective": problem.objective(values), "spins": problem.encode(values)}
+            solution = {
+                "objective": problem.objective(values),
+                "solution": None,
+                "spins": problem.encode(values),
+            }
             found = evaluation(number, metrics={"feasible": 1.0, "infeasibility": 0.0}, **solution)
             folder.record(trial(number, evaluations=(found,)))
         for spins in problem.encode([1, 1]), None:
@@ -117,10 +121,11 @@ def test_a_report_withdraws_a_false_claim_of_feasibility_while_the_instance_is_a
     def column(table, name):
         return pq.read_table(out / f"{table}.parquet")[name].to_pylist()
 
-    assert main(["report", str(out)]) == 0 and "wrongly recorded" in capsys.readouterr().err
+    assert main(["report", str(out)]) == 0 and "wrongly recorded" in caplog.text
     assert (column("trials", "feasible"), column("search", "feasible")) == ([False, True], [False, False])
     assert column("best_spins", "objective") == [2]
     assert "infeasible: 3" in (out / "report.html").read_text(encoding="utf-8")
     model.unlink()
+    caplog.clear()
     assert main(["report", str(out), "--output", str(tmp_path / "r.html")]) == 0
-    assert not capsys.readouterr().err
+    assert not caplog.text

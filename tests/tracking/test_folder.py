@@ -7,13 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.tracking import DiskFullError, SearchPoint, SweepFolder, SweepReader
 from mipcrim_dist.tracking.export import export
+from mipcrim_dist.tracking.folder.encoding import encode
 from tests.release.stored import SAMPLES
-from tests.tracking.samples import SPINS, ask, evaluation, info, instance, trial, whole_sweep
+from tests.tracking.samples import SPINS, evaluation, info, instance, trial, whole_sweep
 
 VERSION_1 = SAMPLES / "every_record"
 
@@ -37,24 +39,66 @@ def test_a_trial_reads_back_exactly(tmp_path):
     run = evaluation(3, objective=10**400 + 1, metrics={"descent_seconds": np.float32(0.25)})
     given = trial(3, evaluations=(run,), score=float("inf"), extra={"probe": [1, None]})
     with SweepFolder.open(tmp_path, info()) as folder:
-        assert not folder.resumed
         folder.record(given)
         stored = SweepReader(tmp_path).trial(3)
     assert (stored.sample, stored.score, stored.extra) == (given.sample, given.score, given.extra)
     for name, value in vars(run).items():
-        np.testing.assert_equal(getattr(stored.evaluations[0], name), value)
-    assert stored.evaluations[0].spins.dtype == np.int8
+        np.testing.assert_equal(
+            getattr(stored.evaluations[0], name), run.solution if name == "spins" else value
+        )
 
 
-def test_a_resume_finds_what_was_pending_and_records_nothing_twice(tmp_path):
+@pytest.mark.parametrize(
+    ("values", "spins"),
+    [
+        (np.array([0, 1, 1], np.int8), [-1, 1, 1]),
+        (np.array([-1, -1, -1], np.int8), [-1, -1, -1]),
+        (np.array([1, 0, 0]), [1, -1, -1]),
+        (np.array([7, -(2**52), 7]), None),
+        (np.array([2**53 + 1, -1, 0]), None),
+        (np.array([0.1, -0.0, 5e-324]), None),
+    ],
+)
+def test_a_solution_keeps_its_values_and_their_type_in_every_file(tmp_path, values, spins):
+    with SweepFolder.open(tmp_path, info(instances=(instance(n=3),))) as folder:
+        folder.record(trial(0, evaluations=(evaluation(0, solution=values),)))
+        folder.record_search(SearchPoint(seconds=1, objective=999, energy=-1.0, solution=values))
+        folder.save_elite(0, np.stack([values, values]), np.zeros(2))
+    sweep = SweepReader(tmp_path)
+    export(sweep, plots=False)
+    tables = [pq.read_table(tmp_path / f"{name}.parquet") for name in ("spins", "best_spins")]
+    stored = [sweep.trial(0).evaluations[0].solution, sweep.best().solution, *sweep.load_elite()[0]]
+    for read in [*stored, *(table["solution"].to_numpy()[0] for table in tables)]:
+        assert (read.dtype, read.tobytes()) == (values.dtype, values.tobytes())
+    assert [table["spins"].to_pylist() for table in tables] == [[spins]] * 2
+
+
+def test_a_two_valued_variable_takes_one_bit_before_the_text_encoding():
+    values = np.random.default_rng(0).integers(2, size=80_000)
+    line = encode(SearchPoint(seconds=1, objective=0, energy=0.0, solution=values))
+    assert len(line) < len(values) / 8 * 4 / 3 + 400
+
+
+@pytest.mark.parametrize(("maximize", "sign"), [(True, 1), (False, -1)])
+def test_the_incumbent_keeps_the_tightest_bound_and_is_proven_when_they_meet(tmp_path, maximize, sign):
+    with SweepFolder.open(tmp_path, info(instances=(instance(maximize=maximize),))) as folder:
+        [incumbent], states = folder.incumbents, []
+        for objective, infeasibility, bound in (12, 1.0, 9), (5, 0.0, 11), (9, 0.0, None):
+            found = {"objective": sign * objective, "bound": bound and sign * bound, "energy": 0.0}
+            folder.record_search(
+                SearchPoint(seconds=1, solution=np.ones(SPINS), infeasibility=infeasibility, **found)
+            )
+            states.append((incumbent.best.gain, incumbent.reaches(sign * 5), incumbent.proven))
+    assert states == [(0, False, False), (0, True, False), (4, True, True)]
+    export(SweepReader(tmp_path), plots=False)
+    assert pq.read_table(tmp_path / "best_spins.parquet")["bound"].to_pylist() == [sign * 9]
+
+
+def test_a_resume_records_nothing_twice(tmp_path):
     with SweepFolder.open(tmp_path, info()) as folder:
-        for number in range(3):
-            folder.ask(ask(number))
         folder.record(trial(1))
         folder.remember("elapsed", 1.5)
     with SweepFolder.open(tmp_path, info(config={"trials": 99})) as folder:
-        assert folder.resumed
-        assert folder.pending() == [ask(0), ask(2)]
         assert folder.recall("elapsed") == 1.5
         assert not folder.record(trial(1))
         assert folder.record(trial(1, stage="confirmation"))
@@ -66,12 +110,11 @@ def test_a_resume_finds_what_was_pending_and_records_nothing_twice(tmp_path):
 def test_a_half_written_last_record_is_run_again(tmp_path, missing):
     with SweepFolder.open(tmp_path, info()) as folder:
         folder.record(trial(0))
-        folder.ask(ask(1))
         folder.record(trial(1))
     journal = tmp_path / "journal.jsonl"
     journal.write_bytes(journal.read_bytes()[:-missing])
     with SweepFolder.open(tmp_path, info()) as folder:
-        assert (numbers(folder), folder.pending()) == ([0], [ask(1)])
+        assert numbers(folder) == [0]
         folder.record(trial(1))
     assert numbers(SweepReader(tmp_path)) == [0, 1]
     assert all(json.loads(line) for line in journal.read_text().splitlines())
@@ -81,11 +124,11 @@ def test_a_damaged_record_costs_only_itself(tmp_path, caplog):
     whole_sweep(tmp_path)
     journal = tmp_path / "journal.jsonl"
     lines = journal.read_bytes().splitlines(keepends=True)
-    lines[4] = lines[4].replace(b'"seed":1001', b'"seed":1007')
+    lines[2] = lines[2].replace(b'"seed":1001', b'"seed":1007')
     journal.write_bytes(b"".join(lines))
     sweep = SweepReader(tmp_path)
-    assert (sweep.count("tuning"), sweep.pending()) == (5, [ask(1)])
-    assert "journal.jsonl, line 5" in caplog.text
+    assert numbers(sweep) == [0, 2, 3, 4, 5, 0]
+    assert "journal.jsonl, line 3" in caplog.text
 
 
 def test_a_full_disk_stops_cleanly_and_resumes(tmp_path):
@@ -141,13 +184,13 @@ def test_a_second_driver_is_refused_until_the_first_dies(tmp_path):
             SweepFolder.open(tmp_path, info())
         first.kill()
     with SweepFolder.open(tmp_path, info()) as folder:
-        assert folder.resumed
+        assert len(folder.openings) == 2
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ('{"format_version": 3}', "version 3.*Upgrade"),
+        ('{"format_version": 4}', "version 4.*Upgrade"),
         ("", "cannot read"),
         ("{}", "damaged"),
         ("[]", "cannot read"),
@@ -172,9 +215,11 @@ def test_the_best_is_chosen_by_exact_objective_in_the_instances_sense(tmp_path):
         for number, objective in enumerate([huge + 2, huge + 1, huge + 3]):
             folder.record(trial(number, evaluations=(evaluation(number, objective=objective),)))
         assert (folder.best().trial, folder.best().objective) == (1, huge + 1)
-        folder.record_search(SearchPoint(seconds=1, objective=huge, energy=0, spins=np.ones(SPINS, np.int8)))
+        folder.record_search(
+            SearchPoint(seconds=1, objective=huge, energy=0, solution=np.ones(SPINS, np.int8))
+        )
     best = SweepReader(tmp_path).best()
-    assert (best.stage, best.objective, best.spins.sum()) == ("search", huge, SPINS)
+    assert (best.stage, best.objective, best.solution.sum()) == ("search", huge, SPINS)
 
 
 def test_a_long_trace_is_thinned_and_keeps_its_ends(tmp_path):
@@ -192,10 +237,9 @@ def test_a_version_1_folder_still_opens_resumes_and_exports(tmp_path):
     path = shutil.copytree(VERSION_1, tmp_path / "sweep")
     with SweepFolder.open(path, SweepReader(path).info) as folder:
         assert [each.state for each in folder.trials()][2:5] == ["pruned", "complete", "failed"]
-        assert [each.number for each in folder.pending()] == [6]
         run = folder.trial(0).evaluations[0]
         assert run.energies.tolist() == [-53.0, -53.0, -53.0, -53.0]
-        assert run.spins.tolist() == [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, -1, 1, 1, -1, -1, 1, 1, -1, 1, 1, 1]
+        assert run.solution.tolist() == [1, 1, 1, 1, 1, 1, 1, 1, 1, 1, -1, 1, 1, -1, -1, 1, 1, -1, 1, 1, 1]
         assert (folder.best().stage, folder.best().objective) == ("search", 128)
         assert [point.seconds for point in folder.search_history()] == [0.5, 2.0]
         assert folder.load_elite()[0].tolist() == [[1] * 21, [-1] * 21]
@@ -203,4 +247,5 @@ def test_a_version_1_folder_still_opens_resumes_and_exports(tmp_path):
         assert folder.record(trial(6))
         export(folder, plots=False)
     assert (path / "trials.parquet").is_file()
-    assert SweepReader(path).manifest.format_version == 1
+    manifest = SweepReader(path).manifest
+    assert (manifest.first_version, manifest.format_version) == (1, 3)

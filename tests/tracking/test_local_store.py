@@ -10,10 +10,9 @@ from filelock import FileLock
 from mipcrim_dist.errors import MipcrimError
 from mipcrim_dist.formats.cache import cache_root, read_cached
 from mipcrim_dist.tracking import SweepFolder, SweepReader
-from mipcrim_dist.tracking.mlflow import local_store, location
-from mipcrim_dist.tracking.mlflow.direct_store import DirectStore
+from mipcrim_dist.tracking.mlflow import local_store
 from tests.release.stored import SAMPLES, restore_store
-from tests.tracking.samples import info, trial, whole_sweep
+from tests.tracking.samples import trial, whole_sweep
 from tests.tracking.support import attached, client_of, deliver, runs_of
 
 
@@ -81,7 +80,7 @@ def test_a_damaged_copy_of_the_empty_store_is_made_again(tmp_path, monkeypatch):
 
 def test_a_store_that_another_process_keeps_locked_is_not_called_damaged(tmp_path, monkeypatch):
     monkeypatch.setattr(local_store, "RENEWAL_SECONDS", 0.1)
-    monkeypatch.setattr(location, "BUSY_SECONDS", 0.1)
+    monkeypatch.setattr(local_store, "BUSY_SECONDS", 0.1)
     with FileLock(tmp_path / ".store.lock"), pytest.raises(MipcrimError, match="keeps it locked"):
         local_store.prepare(tmp_path)
     local_store.prepare(tmp_path)
@@ -91,14 +90,3 @@ def test_a_store_that_another_process_keeps_locked_is_not_called_damaged(tmp_pat
             local_store.prepare(tmp_path)
         with pytest.raises(sqlite3.OperationalError, match="locked"):
             local_store._copy(tmp_path / "mlflow.db", tmp_path / "copy.db")
-
-
-def test_an_unknown_schema_is_written_through_the_client(tmp_path, monkeypatch):
-    monkeypatch.setattr(local_store, "DIRECT_SCHEMAS", set())
-    with SweepFolder.open(tmp_path, info()) as folder:
-        folder.record(trial(0))
-    mirror = attached(tmp_path)
-    assert not isinstance(mirror.store, DirectStore)
-    run = deliver(mirror)[1]["tuning-0"]
-    assert run.data.metrics["score"] == trial(0).score
-    assert (tmp_path / "mlartifacts" / run.info.run_id / "artifacts" / "spins.parquet").is_file()

@@ -88,7 +88,7 @@ def test_a_run_leaves_out_what_its_dynamics_lacks(tmp_path):
     assert run.metrics["energy_best"] == evaluation(0).energies.min()
 
 
-def test_the_local_store_holds_what_a_server_would(tmp_path, gate):
+def test_odd_names_and_figures_arrive_alike_in_the_local_store_and_on_a_server(tmp_path, gate):
     name = 'it\'s 100% "odd" <b> $x$'
     instances = (instance("../a b"), instance("€"))
     odd = {"not a number": np.nan, "endless": -np.inf, "θ (rad)": 1.0}

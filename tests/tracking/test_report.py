@@ -6,7 +6,7 @@ import pytest
 
 from mipcrim_dist.cli.app import main
 from mipcrim_dist.cli.sweep import _winner
-from mipcrim_dist.tracking import SweepFolder
+from mipcrim_dist.tracking import SweepFolder, SweepReader
 from mipcrim_dist.tracking.report.overview import Overview
 from tests.tracking.samples import (
     evaluation,
@@ -88,8 +88,8 @@ def test_the_report_opens_with_the_verdict_and_says_what_ran(tmp_path, changes, 
 @pytest.mark.parametrize(("hits", "where"), [(4, "variants of the instance"), (12, "fresh seeds")])
 def test_the_command_says_where_the_winner_was_better(tmp_path, hits, where):
     out = judged_sweep(tmp_path, **VARIANTS, tuned_hits=hits, default_hits=9)
-    result = SimpleNamespace(out=out, winner=3, confirmed=True, default_kept=False)
-    assert _winner(result) == f"trial 3, better than the default on {where}"
+    result = SimpleNamespace(winner=3, confirmed=True, default_kept=False)
+    assert _winner(result, SweepReader(out)) == f"trial 3, better than the default on {where}"
 
 
 def test_a_verdict_on_an_earlier_winner_is_not_shown(tmp_path):

@@ -51,7 +51,8 @@ def test_each_trial_has_one_row(exported):
     assert trials[1]["energy_mean"] == evaluation(1).energies.mean()
     assert (trials[1]["sample_schedule"], trials[1]["param_steps"]) == ("cosine", 2)
     assert (trials[4]["state"], trials[4]["objective"], trials[4]["attempts"]) == ("failed", None, 3)
-    assert rows(exported, "spins")[1]["spins"] == evaluation(1).spins.tolist()
+    best = rows(exported, "spins")[1]
+    assert best["spins"] == best["solution"] == evaluation(1).solution.tolist()
     assert [(row["stage"], row["objective"]) for row in rows(exported, "best_spins")] == [("search", 128)]
 
 

@@ -5,38 +5,35 @@ import json
 import math
 import zlib
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from mipcrim_dist.tracking.records import (
-    Ask,
-    Elite,
-    Ended,
-    Entry,
-    Evaluation,
-    Note,
-    Opened,
-    SearchPoint,
-    Trial,
-)
+from mipcrim_dist.tracking import records
+from mipcrim_dist.tracking.records import Entry, Evaluation, Trial
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+_Record = TypeVar("_Record", bound="DataclassInstance")
 _TYPES: dict[str, type[Entry]] = {
-    "ask": Ask,
+    "ask": records.Ask,
     "trial": Trial,
-    "search": SearchPoint,
-    "elite": Elite,
-    "note": Note,
-    "opened": Opened,
-    "ended": Ended,
+    "search": records.SearchPoint,
+    "elite": records.Elite,
+    "note": records.Note,
+    "opened": records.Opened,
+    "ended": records.Ended,
 }
 _NAMES = {kind: name for name, kind in _TYPES.items()}
+_FIGURES = ("energies", "syncs", "raw_energies", "raw_syncs", "objectives", "trace_best", "trace_mean")
+# The type in which each array is stored. A solution keeps its own.
 _ARRAYS = {
-    "spins": "bits",
+    **dict.fromkeys(_FIGURES, "<f8"),
     "trace_steps": "<i8",
-    **dict.fromkeys(
-        ("energies", "syncs", "raw_energies", "raw_syncs", "objectives", "trace_best", "trace_mean"), "<f8"
-    ),
+    "spins": "|i1",
+    "solution": None,
+    "solutions": None,
 }
 _HEAD = b'{"crc":"%08x",'
 _HEAD_SIZE = len(_HEAD % 0)
@@ -54,8 +51,7 @@ def decode(line: bytes) -> Entry | None:
     if line[:_HEAD_SIZE] != _HEAD % zlib.crc32(line[_HEAD_SIZE:]):
         return None
     values = json.loads(line)
-    entry: Entry = _restore(_TYPES[values["type"]], values)
-    return entry
+    return restored(_TYPES[values["type"]], values)
 
 
 def plain(value: object) -> Any:
@@ -65,33 +61,42 @@ def plain(value: object) -> Any:
 
 def _flatten(record: Entry | Evaluation) -> dict[str, Any]:
     values = {field.name: getattr(record, field.name) for field in fields(record)}
+    if values.get("solution") is not None or values.get("solutions") is not None:
+        del values["spins"]
     for name in _ARRAYS.keys() & values.keys():
         if values[name] is not None:
-            values[name] = _pack(np.asarray(values[name]), _ARRAYS[name])
+            values[name] = _pack(np.asarray(values[name], _ARRAYS[name]))
     if isinstance(record, Trial):
         values["evaluations"] = [_flatten(evaluation) for evaluation in record.evaluations]
     return values
 
 
-def _restore(kind: type[Any], stored: dict[str, Any]) -> Any:
+def restored(kind: type[_Record], stored: dict[str, Any]) -> _Record:
+    """A record from its stored fields. Any that a later release added are left out."""
     values = {field.name: stored[field.name] for field in fields(kind) if field.name in stored}
     for name in _ARRAYS.keys() & values.keys():
         if values[name] is not None:
             values[name] = _unpack(values[name])
     if kind is Trial:
-        values["evaluations"] = tuple(_restore(Evaluation, each) for each in values["evaluations"])
+        values["evaluations"] = tuple(restored(Evaluation, each) for each in values["evaluations"])
     return kind(**values)
 
 
-def _pack(array: np.ndarray, dtype: str) -> dict[str, Any]:
-    data = np.packbits(array > 0) if dtype == "bits" else array.astype(dtype)
-    packed = base64.b64encode(zlib.compress(data.tobytes(), 1)).decode()
-    return {"dtype": dtype, "shape": array.shape, "data": packed}
+def _pack(array: np.ndarray) -> dict[str, Any]:
+    """Integers of at most two different values take one bit each, which picks one of the `levels`."""
+    stored: dict[str, Any] = {"dtype": array.dtype.str, "shape": array.shape}
+    if array.dtype.kind == "i" and array.size:
+        low, high = array.min(), array.max()
+        if ((array == low) | (array == high)).all():
+            stored["levels"], array = [low, high], np.packbits(array == high)
+    return stored | {"data": base64.b64encode(zlib.compress(array.tobytes(), 1)).decode()}
 
 
 def _unpack(stored: dict[str, Any]) -> np.ndarray:
     data, shape = bytearray(zlib.decompress(base64.b64decode(stored["data"]))), stored["shape"]
-    if stored["dtype"] != "bits":
+    if stored["dtype"] == "bits":  # spins in versions 1 and 2
+        stored = {"dtype": "|i1", "levels": [-1, 1]}
+    if "levels" not in stored:
         return np.frombuffer(data, stored["dtype"]).reshape(shape)
     bits = np.unpackbits(np.frombuffer(data, np.uint8), count=math.prod(shape))
-    return (2 * bits.view(np.int8) - 1).reshape(shape)
+    return np.array(stored["levels"], stored["dtype"]).take(bits).reshape(shape)

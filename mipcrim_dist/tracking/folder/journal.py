@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from mipcrim_dist.formats.atomic import flush_names
@@ -17,11 +17,13 @@ logger = logging.getLogger(__name__)
 class Cursor:
     """Reads a journal, perhaps while it grows: each `read` goes on where the last one ended."""
 
-    def __init__(self, folder: Path, *, warn: bool = False) -> None:
+    def __init__(
+        self, folder: Path, upgrade: Callable[[Entry], Entry] | None = None, *, warn: bool = False
+    ) -> None:
         self.path = folder / JOURNAL
         self.offset = 0
         self._lines = 0
-        self._warn = warn
+        self._upgrade, self._warn = upgrade, warn
 
     def read(self) -> Iterator[Entry]:
         if not self.path.exists():
@@ -34,7 +36,7 @@ class Cursor:
                 self.offset += len(line)
                 self._lines += 1
                 if (entry := decode(line)) is not None:
-                    yield entry
+                    yield self._upgrade(entry) if self._upgrade else entry
                 elif self._warn and line.strip():
                     logger.warning("%s, line %d: a damaged record is left out", self.path, self._lines)
 

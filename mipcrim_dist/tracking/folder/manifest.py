@@ -1,26 +1,26 @@
 """sweep.json: which sweep a folder holds, and whether another command describes the same one."""
 
 import json
+import shlex
 import subprocess
 import time
 import uuid
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from mipcrim_dist import __version__
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.tracking.folder.encoding import plain
+from mipcrim_dist.tracking.folder.encoding import plain, restored
 from mipcrim_dist.tracking.folder.files import save
-from mipcrim_dist.tracking.records import InstanceInfo, SweepInfo
+from mipcrim_dist.tracking.records import InstanceInfo, SweepInfo, dotted
 from mipcrim_dist.tracking.redaction import redact_all
 
-# Version 2 lets an evaluation lack parameters, raw figures and a trace. A folder keeps the version that it
-# began with, as a resume goes on in the space that the folder recorded.
-FORMAT_VERSION = 2
+# Version 2 let an evaluation lack parameters, raw figures and a trace. Version 3 holds solutions as values.
+FORMAT_VERSION = 3
 MANIFEST = "sweep.json"
-_HEADER = ("format_version", "sweep_id", "created")
+_HEADER = ("format_version", "first_version", "sweep_id", "created")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,8 @@ class Manifest:
     info: SweepInfo
     sweep_id: str = field(default_factory=lambda: uuid.uuid4().hex)
     created: float = field(default_factory=time.time)
-    format_version: int = FORMAT_VERSION
+    format_version: int = FORMAT_VERSION  # of its latest records, so that an earlier release refuses them
+    first_version: int = FORMAT_VERSION
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -39,6 +40,7 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         stored = json.loads(path.read_bytes())
         require_known_version(path, stored["format_version"])
+        stored.setdefault("first_version", stored["format_version"])
         return Manifest(info=_info(stored), **{name: stored[name] for name in _HEADER})
     except InputError:
         raise
@@ -89,30 +91,13 @@ def differences(stored: SweepInfo, given: SweepInfo) -> list[str]:
     return found
 
 
-def dotted(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
-    for key, value in nested.items():
-        flat.update(
-            dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {f"{prefix}{key}": value}
-        )
-    return flat
-
-
 @cache
 def code_version() -> dict[str, str]:
     """The package's version, and its commit if it runs from a checkout."""
     root = Path(__file__).resolve().parents[3]
     version = {"version": __version__}
     if (root / ".git").exists():
-        command = [
-            "git",
-            "--no-optional-locks",
-            "describe",
-            "--always",
-            "--dirty",
-            "--abbrev=40",
-            "--exclude=*",
-        ]
+        command = shlex.split("git --no-optional-locks describe --always --dirty --abbrev=40 --exclude=*")
         try:
             commit = subprocess.run(command, cwd=root, capture_output=True, text=True, timeout=10, check=True)
         except (OSError, subprocess.SubprocessError):
@@ -122,12 +107,12 @@ def code_version() -> dict[str, str]:
 
 
 def _info(stored: dict[str, Any]) -> SweepInfo:
-    instances = tuple(InstanceInfo(**_known(InstanceInfo, each)) for each in stored["instances"])
-    return SweepInfo(**_known(SweepInfo, stored | {"instances": instances}))
-
-
-def _known(kind: type[Any], stored: dict[str, Any]) -> dict[str, Any]:
-    return {each.name: stored[each.name] for each in fields(kind) if each.name in stored}
+    instances = tuple(
+        # Before version 3, only the kind said so.
+        restored(InstanceInfo, each | {"has_constraints": True} if each["kind"] == "constrained" else each)
+        for each in stored["instances"]
+    )
+    return restored(SweepInfo, stored | {"instances": instances})
 
 
 def _sense(instance: InstanceInfo) -> str:

@@ -1,7 +1,7 @@
 """A sweep folder in the hands of its one driver."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from os import PathLike
@@ -12,35 +12,15 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from mipcrim_dist.errors import InputError, MipcrimError
+from mipcrim_dist.problems import Problem
+from mipcrim_dist.tracking import records
+from mipcrim_dist.tracking.folder import manifest
 from mipcrim_dist.tracking.folder.encoding import encode
 from mipcrim_dist.tracking.folder.files import DiskFullError, save, writing
 from mipcrim_dist.tracking.folder.journal import JOURNAL, Appender
-from mipcrim_dist.tracking.folder.manifest import (
-    MANIFEST,
-    Manifest,
-    as_stored,
-    code_version,
-    differences,
-    read_manifest,
-    write_manifest,
-)
+from mipcrim_dist.tracking.folder.manifest import FORMAT_VERSION, MANIFEST, Manifest
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.records import (
-    Ask,
-    Elite,
-    Ended,
-    Entry,
-    Evaluation,
-    Note,
-    Numbers,
-    Opened,
-    SearchPoint,
-    Spins,
-    Status,
-    SweepInfo,
-    Trial,
-    spread,
-)
+from mipcrim_dist.tracking.records import Entry, Evaluation, Numbers, SearchPoint, Status, SweepInfo, Trial
 from mipcrim_dist.tracking.redaction import redact, redact_all
 
 TRACE_POINTS = 256
@@ -52,33 +32,28 @@ logger = logging.getLogger(__name__)
 class SweepFolder(SweepReader):
     """Made by `open`. Every write raises `DiskFullError` on a full disk and leaves the folder resumable."""
 
-    def __init__(self, path: Path, cleanup: ExitStack) -> None:
-        super().__init__(path)
-        self.resumed = bool(self.openings)
+    def __init__(self, path: Path, problems: Sequence[Problem], cleanup: ExitStack) -> None:
+        super().__init__(path, problems)
         self._journal = Appender(self.path, self._cursor.offset)
         cleanup.callback(self._journal.close)
         cleanup.callback(self._free_reserve)
         with self._watching_space(), writing(self.path / RESERVE):
             (self.path / RESERVE).write_bytes(bytes(RESERVE_BYTES))
-        self._append(Opened(code=code_version()))
+        self._append(records.Opened(code=manifest.code_version()))
         self._cleanup = cleanup.pop_all()
 
     @classmethod
-    def open(cls, path: str | PathLike[str], info: SweepInfo) -> Self:
+    def open(cls, path: str | PathLike[str], info: SweepInfo, problems: Sequence[Problem] = ()) -> Self:
         """Start the sweep in `path`, or resume it. Another sweep there, or another driver, is refused."""
         folder = Path(path)
         with ExitStack() as cleanup:
             cleanup.enter_context(locked(folder, "Stop it, or choose another --out."))
-            write_manifest(folder, _manifest_for(folder, as_stored(info)))
-            return cls(folder, cleanup)
-
-    def ask(self, ask: Ask) -> None:
-        # An ask that a power cut loses was never answered, so nothing is gained by waiting for the disk.
-        self._append(ask, durable=False)
+            manifest.write_manifest(folder, _manifest_for(folder, manifest.as_stored(info)))
+            return cls(folder, problems, cleanup)
 
     def record(self, trial: Trial) -> bool:
         """Put a trial on disk. False means that its key has a trial already, which stands."""
-        if trial.key in self._recorded:
+        if trial.key in self._gains:
             return False
         evaluations = tuple(map(_thinned, trial.evaluations))
         error = trial.error and redact(trial.error)
@@ -86,14 +61,15 @@ class SweepFolder(SweepReader):
         return True
 
     def record_search(self, point: SearchPoint) -> None:
-        self._append(point, durable=point.spins is not None)
+        # A mark of the time is not worth waiting for the disk.
+        self._append(point, durable=point.solution is not None)
 
-    def save_elite(self, instance: int, spins: Spins, energies: Numbers) -> None:
-        elite = Elite(format_version=self.manifest.format_version, spins=spins, energies=energies)
+    def save_elite(self, instance: int, solutions: Numbers, energies: Numbers) -> None:
+        elite = records.Elite(format_version=FORMAT_VERSION, solutions=solutions, energies=energies)
         self.write_file(self._elite_path(instance).name, encode(elite))
 
     def remember(self, name: str, value: Any) -> None:
-        self._append(Note(name=name, value=redact_all(value)))
+        self._append(records.Note(name=name, value=redact_all(value)))
 
     def write_file(self, name: str, content: bytes) -> Path:
         """Replace a file in the folder. Those named best_* become artifacts of the parent run."""
@@ -110,7 +86,7 @@ class SweepFolder(SweepReader):
         """Record how this driver's work ended. It runs while other errors travel, so it raises none."""
         self._free_reserve()
         try:
-            self._append(Ended(status=status, winner=winner, reason=redact(reason)))
+            self._append(records.Ended(status=status, winner=winner, reason=redact(reason)))
         except MipcrimError as error:
             logger.warning("The end of the sweep is not recorded: %s", error)
 
@@ -130,7 +106,7 @@ class SweepFolder(SweepReader):
     def _append(self, entry: Entry, *, durable: bool = True) -> None:
         with self._watching_space():
             self._journal.append(entry, durable=durable)
-        self._absorb(entry)
+        self._absorb(self._upgrade.entry(entry))
 
     @contextmanager
     def _watching_space(self) -> Iterator[None]:
@@ -168,17 +144,17 @@ def locked(folder: Path, advice: str) -> Iterator[None]:
 def _manifest_for(folder: Path, info: SweepInfo) -> Manifest:
     if not (folder / MANIFEST).exists() and not (folder / JOURNAL).exists():
         return Manifest(info=info)
-    stored = read_manifest(folder)
-    if changes := differences(stored.info, info):
+    stored = manifest.read_manifest(folder)
+    if changes := manifest.differences(stored.info, info):
         raise InputError(
             f"cannot resume the sweep in {folder}: {'; '.join(changes)}. "
             "Run it as before, or choose another --out for a new sweep."
         )
-    return replace(stored, info=info)
+    return replace(stored, info=info, format_version=FORMAT_VERSION)
 
 
 def _thinned(evaluation: Evaluation) -> Evaluation:
-    kept = spread(len(evaluation.trace_steps), TRACE_POINTS)
+    kept = records.spread(len(evaluation.trace_steps), TRACE_POINTS)
     mean = evaluation.trace_mean
     return replace(
         evaluation,

@@ -12,7 +12,16 @@ import pyarrow.parquet as pq
 
 from mipcrim_dist.tracking.folder.files import saving
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.records import Best, Evaluation, SearchPoint, SweepInfo, Trial, as_float, cells
+from mipcrim_dist.tracking.records import (
+    Best,
+    Evaluation,
+    Found,
+    SearchPoint,
+    SweepInfo,
+    Trial,
+    as_float,
+    cells,
+)
 
 SCHEMA_VERSION = 1
 CORE_PARAMETERS = ("alpha", "beta", "lambda", "gamma", "tau", "sigma")
@@ -46,7 +55,14 @@ _COLUMNS = {
     },
     "traces": {**_KEY, "step": _INTEGER, "energy_best": _REAL, "energy_mean": _REAL},
     "spins": {**_KEY, **_OBJECTIVE, "energy": _REAL, "spins": pa.list_(pa.int8())},
-    "search": {"instance": _TEXT, "seconds": _REAL, **_OBJECTIVE, "energy": _REAL, "worker": _TEXT},
+    "search": {
+        "instance": _TEXT,
+        "seconds": _REAL,
+        **_OBJECTIVE,
+        "energy": _REAL,
+        "bound": _REAL,
+        "worker": _TEXT,
+    },
 }
 # Columns that every sweep of MiP-CRIM has. They stay, empty, where no trial has a value for them.
 _USUAL_COLUMNS = {
@@ -56,46 +72,61 @@ _USUAL_COLUMNS = {
     **{f"metric_{name}": _REAL for name in ("descent_seconds", "solve_seconds", "spin_steps")},
     **{f"tag_{name}": _TEXT for name in ("admissible", "collapsed")},
 }
-SCHEMAS = {
-    name: pa.schema(columns, {"mipcrim.table": name, "mipcrim.schema_version": str(SCHEMA_VERSION)})
-    for name, columns in _COLUMNS.items()
-}
 
 
 def write_trial_tables(folder: Path, info: SweepInfo, trial: Trial) -> None:
     """The artifacts of one trial's run. A trial that was given up has them too, with no rows."""
     for name in _DETAILS:
-        table = pa.Table.from_batches(_batches(name, info, trial), SCHEMAS[name])
+        schema = _schema(name, trial.evaluations)
+        table = pa.Table.from_batches(_batches(schema, _DETAILS[name], info, trial), schema)
         pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
 
 
 def write_sweep_tables(sweep: SweepReader) -> None:
     """Rebuild the folder's tables in one pass over the journal, a row group at a time."""
+    info, bests = sweep.info, [each.best for each in sweep.incumbents if each.best]
     rows: list[dict[str, Any]] = []
     with ExitStack() as stack:
-        files = {name: _TableFile(stack, sweep.path / f"{name}.parquet", SCHEMAS[name]) for name in _DETAILS}
+        files = {
+            name: _TableFile(stack, sweep.path / f"{name}.parquet", _schema(name, bests)) for name in _DETAILS
+        }
         for trial in sweep.trials():
-            rows += _trial_rows(sweep.info, trial)
+            rows += _trial_rows(info, trial)
             for name, file in files.items():
-                file.add(_batches(name, sweep.info, trial))
+                file.add(_batches(file.schema, _DETAILS[name], info, trial))
         for file in files.values():
             file.flush()
     rows.sort(key=lambda row: (row["stage"] != "tuning", row["trial"]))
-    bests = filter(None, map(sweep.best, range(len(sweep.info.instances))))
+    best_rows = [
+        _key(info, best.stage, best.trial, best.instance)
+        | _solution(best)
+        | _bound(sweep.incumbents[best.instance].bound)
+        for best in bests
+    ]
     for name, table in {
-        "trials": _with_free_columns(rows, SCHEMAS["trials"]),
-        "search": pa.Table.from_pylist(list(_search_rows(sweep)), SCHEMAS["search"]),
-        "best_spins": pa.Table.from_batches(
-            [_best_batch(sweep.info, best) for best in bests], SCHEMAS["spins"]
+        "trials": _with_free_columns(rows, _schema("trials")),
+        "search": pa.Table.from_pylist(list(_search_rows(sweep)), _schema("search")),
+        "best_spins": pa.Table.from_pylist(
+            best_rows, _schema("spins", bests).append(pa.field("bound", _REAL))
         ),
     }.items():
         with saving(sweep.path / f"{name}.parquet") as scratch:
             pq.write_table(table, scratch, compression="zstd")
 
 
+def _schema(name: str, found: Iterable[Found] = ()) -> pa.Schema:
+    """The column `solution` takes the narrowest type that holds the values of all instances."""
+    columns = dict(_COLUMNS[name])
+    if "spins" in columns:
+        types = (np.int64 if each.solution is None else each.solution.dtype for each in found)
+        columns["solution"] = pa.list_(pa.from_numpy_dtype(np.result_type(np.int8, *types)))
+    return pa.schema(columns, {"mipcrim.table": name, "mipcrim.schema_version": str(SCHEMA_VERSION)})
+
+
 class _TableFile:
     def __init__(self, stack: ExitStack, path: Path, schema: pa.Schema) -> None:
         scratch = stack.enter_context(saving(path))
+        self.schema = schema
         self._writer = stack.enter_context(pq.ParquetWriter(scratch, schema, compression="zstd"))
         self._waiting: list[pa.RecordBatch] = []
         self._bytes = 0
@@ -133,12 +164,12 @@ def _trace(evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
-def _spins(evaluation: Evaluation) -> dict[str, Any]:
-    return _solution(evaluation, float(np.min(evaluation.energies)))
+def _solution(found: Evaluation | Best) -> dict[str, Any]:
+    return {"solution": found.solution, "spins": found.spins, **_objective(found), "energy": found.energy}
 
 
-def _solution(found: Evaluation | Best, energy: float) -> dict[str, Any]:
-    return {"spins": [found.spins], **_objective(found), "energy": energy}
+def _bound(bound: float | None) -> dict[str, Any]:
+    return {"bound": None if bound is None else as_float(bound)}
 
 
 def _objective(found: Evaluation | Best | SearchPoint) -> dict[str, Any]:
@@ -150,37 +181,31 @@ def _objective(found: Evaluation | Best | SearchPoint) -> dict[str, Any]:
     }
 
 
-_DETAILS: dict[str, Callable[[Evaluation], dict[str, Any]]] = {
+# For each table of details, an evaluation's columns.
+_Columns = Callable[[Evaluation], dict[str, Any]]
+_DETAILS: dict[str, _Columns] = {
     "replicas": _replicas,
     "traces": _trace,
-    "spins": _spins,
+    "spins": lambda evaluation: {name: [value] for name, value in _solution(evaluation).items()},
 }
 
 
-def _batches(name: str, info: SweepInfo, trial: Trial) -> list[pa.RecordBatch]:
-    return [
-        _batch(name, _DETAILS[name](each) | _key(info, trial.stage, trial.number, each.instance))
-        for each in trial.evaluations
-    ]
-
-
-def _best_batch(info: SweepInfo, best: Best) -> pa.RecordBatch:
-    key = _key(info, best.stage, best.trial, best.instance)
-    return _batch("spins", _solution(best, best.energy) | key)
+def _batches(
+    schema: pa.Schema, columns_of: _Columns, info: SweepInfo, trial: Trial
+) -> Iterator[pa.RecordBatch]:
+    """The first column sets the number of rows, and a single value fills its whole column."""
+    for evaluation in trial.evaluations:
+        columns = columns_of(evaluation) | _key(info, trial.stage, trial.number, evaluation.instance)
+        length = len(next(iter(columns.values())))
+        full = {
+            name: value if isinstance(value, np.ndarray | list) else [value] * length
+            for name, value in columns.items()
+        }
+        yield pa.RecordBatch.from_pydict(full, schema)
 
 
 def _key(info: SweepInfo, stage: str, trial: int | None, instance: int) -> dict[str, Any]:
     return {"stage": stage, "trial": trial, "instance": info.label(instance)}
-
-
-def _batch(name: str, columns: dict[str, Any]) -> pa.RecordBatch:
-    """The first column sets the number of rows, and a single value fills its whole column."""
-    length = len(next(iter(columns.values())))
-    full = {
-        key: value if isinstance(value, np.ndarray | list) else [value] * length
-        for key, value in columns.items()
-    }
-    return pa.RecordBatch.from_pydict(full, SCHEMAS[name])
 
 
 def _trial_rows(info: SweepInfo, trial: Trial) -> list[dict[str, Any]]:
@@ -221,7 +246,7 @@ def _search_rows(sweep: SweepReader) -> Iterator[dict[str, Any]]:
     for instance in range(len(sweep.info.instances)):
         for point in sweep.search_history(instance):
             row = {"instance": sweep.info.label(instance), "seconds": point.seconds, "worker": point.worker}
-            yield row | _objective(point) | {"energy": point.energy}
+            yield row | _objective(point) | _bound(point.bound) | {"energy": point.energy}
 
 
 def _with_free_columns(rows: Sequence[dict[str, Any]], schema: pa.Schema) -> pa.Table:

@@ -1,26 +1,16 @@
 """What goes into each MLflow run: its name, tags, params and metrics."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from mipcrim_dist.tracking.folder.manifest import Manifest, dotted
+from mipcrim_dist.tracking.folder.manifest import Manifest
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.outcome import stages_of, unanswered, verdict_of
-from mipcrim_dist.tracking.records import (
-    Best,
-    Evaluation,
-    InstanceInfo,
-    Key,
-    SweepInfo,
-    Trial,
-    as_float,
-    cells,
-    spread,
-)
+from mipcrim_dist.tracking.outcome import unanswered, verdict_of
+from mipcrim_dist.tracking.records import Evaluation, Key, SweepInfo, Trial, as_float, cells, dotted, spread
+from mipcrim_dist.tracking.stages import stages_of
 
 SOLVER = "mipcrim"
 PARENT_TAG = "mlflow.parentRunId"
@@ -126,17 +116,21 @@ def summary_points(sweep: SweepReader, at: float) -> Iterator[Point]:
     yield Point("trials", sweep.count("tuning"), at)
     for state in ("pruned", "failed"):
         yield Point(f"trials_{state}", sweep.counts["tuning", state], at)
-    for index, instance in enumerate(sweep.info.instances):
-        if best := sweep.best(index):
-            for name, value in _best_figures(instance, best):
-                step = sweep.count("tuning") + 1 if name == "best_so_far" else 0
-                yield from instance_points(sweep.info, index, Point(name, value, at, step))
+    for instance in range(len(sweep.info.instances)):
+        for name, value in _best_figures(sweep, instance):
+            step = sweep.count("tuning") + 1 if name == "best_so_far" else 0
+            yield from instance_points(sweep.info, instance, Point(name, value, at, step))
     for name, figure in _outcome_figures(sweep):
         if figure is not None:
             yield Point(name, figure, at)
 
 
-def _best_figures(instance: InstanceInfo, best: Best) -> Iterator[tuple[str, float]]:
+def _best_figures(sweep: SweepReader, index: int) -> Iterator[tuple[str, float]]:
+    instance, incumbent = sweep.info.instances[index], sweep.incumbents[index]
+    if (best := incumbent.best) is None:
+        return
+    if incumbent.bound is not None:
+        yield "bound", incumbent.bound
     if instance.has_constraints:
         yield from (("feasible", float(not best.infeasibility)), ("infeasibility", best.infeasibility))
     yield from (("energy_best", best.energy), ("sync", best.sync))
@@ -152,14 +146,10 @@ def _outcome_figures(sweep: SweepReader) -> Iterator[tuple[str, float | None]]:
         yield from (("gain", verdict.gain), ("gain_error", verdict.error))
         for name, objectives in (("tuned", verdict.tuned), ("default", verdict.default)):
             yield f"objective_{name}", fmean(objectives) if objectives else None
-    seen: Counter[str] = Counter()
     for stage in stages_of(sweep):
-        seen[stage.name] += 1
-        prefix = stage.name if seen[stage.name] == 1 else f"{stage.name}-{seen[stage.name]}"
-        yield f"{prefix}/seconds", stage.seconds
-        for part in stage.parts:
-            for name in ("seconds", "gain", "calls"):
-                yield f"{prefix}/{part.name}/{name}", getattr(part, name)
+        yield f"{stage.stage}/seconds", stage.seconds
+        for part, figures in stage.parts.items():
+            yield from ((f"{stage.stage}/{part}/{name}", figure) for name, figure in figures.items())
 
 
 def ending(sweep: SweepReader) -> tuple[str, dict[str, Any]]:

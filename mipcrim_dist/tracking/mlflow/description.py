@@ -6,7 +6,8 @@ from typing import Any
 
 from mipcrim_dist.tracking.folder.reader import SweepReader
 from mipcrim_dist.tracking.mlflow.contents import LONGEST_TEXT
-from mipcrim_dist.tracking.outcome import headline, origin, shown, stages_of
+from mipcrim_dist.tracking.outcome import headline, origin, shown
+from mipcrim_dist.tracking.stages import stages_of
 
 _MOST_INSTANCES = 6
 # All that Markdown or HTML could read as markup, or turn into a link.
@@ -46,16 +47,16 @@ def _bests(sweep: SweepReader) -> Iterable[str]:
 def _stages(sweep: SweepReader) -> Iterable[str]:
     for stage in stages_of(sweep):
         parts = ", ".join(
-            f"{part.name} {shown(part.seconds, '.3g')} s"
-            + (f" and a gain of {shown(part.gain)}" if part.gain else "")
-            for part in stage.parts
+            f"{name} {shown(part['seconds'], '.3g')} s"
+            + (f" and a gain of {shown(part['gain'])}" if part["gain"] else "")
+            for name, part in stage.parts.items()
         )
         facts = [
             f"{shown(stage.seconds, '.3g')} s",
             stage.found_by and f"best found by {stage.found_by}",
             parts and f"over all actors, {parts}",
         ]
-        yield f"- **{_text(stage.name)}**: {_text('; '.join(filter(None, facts)))}."
+        yield f"- **{_text(stage.stage)}**: {_text('; '.join(filter(None, facts)))}."
 
 
 def _text(text: str) -> str:

@@ -6,8 +6,9 @@ import sqlite3
 import subprocess
 import sys
 import tempfile
-from contextlib import closing, suppress
+from contextlib import closing
 from importlib.metadata import version
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -16,37 +17,22 @@ from filelock import FileLock, Timeout
 from mipcrim_dist.errors import MipcrimError
 from mipcrim_dist.formats.cache import cache_root, read_cached, write_cached
 from mipcrim_dist.tracking.folder.files import saving, writing
-from mipcrim_dist.tracking.mlflow.location import (
-    ARTIFACTS,
-    DATABASE,
-    connect,
-    follow_move,
-    mlflow_environment,
-    sqlite_uri,
-)
+from mipcrim_dist.tracking.mlflow.location import ARTIFACTS, mlflow_environment
 
 if TYPE_CHECKING:
     from mipcrim_dist.tracking.mlflow.store import Store
 
-# The revisions of MLflow's schema on which the tests have compared direct writes with the client's.
-DIRECT_SCHEMAS = {"f4a9b2c7d1e6"}
+DATABASE = "mlflow.db"
 # Making or migrating a store takes seconds. A process that takes longer than this may be suspended.
 RENEWAL_SECONDS = 60
+BUSY_SECONDS = 20
 logger = logging.getLogger(__name__)
 
 
 def open_store(uri: str | None, folder: Path, experiment: str) -> "Store":
     from mipcrim_dist.tracking.mlflow.store import Store
 
-    if uri:
-        return Store(uri, experiment)
-    uri = prepare(folder)
-    if _schema(folder / DATABASE) in DIRECT_SCHEMAS:
-        with suppress(ImportError):  # MLflow's table definitions are not a public part of it
-            from mipcrim_dist.tracking.mlflow.direct_store import DirectStore
-
-            return DirectStore(uri, experiment, folder / ARTIFACTS)
-    return Store(uri, experiment)
+    return Store(uri or prepare(folder), experiment)
 
 
 def prepare(folder: Path) -> str:
@@ -57,7 +43,7 @@ def prepare(folder: Path) -> str:
         try:
             if not database.exists() or _schema(database) != _schema(empty):
                 _renew(database, empty, Path(scratch))
-            follow_move(folder)
+            _follow_move(folder)
         except (sqlite3.Error, Timeout) as error:
             if isinstance(error, Timeout) or "is locked" in str(error):
                 raise MipcrimError(
@@ -68,12 +54,38 @@ def prepare(folder: Path) -> str:
                 f"cannot open {database}: {error}. If the file is damaged, move it away: "
                 "`mipcrim ui` and `mipcrim sync` make a sweep's runs anew from its journal."
             ) from error
-    return sqlite_uri(database)
+    return _uri(database)
 
 
 def holds_run(folder: Path, run_id: str | None) -> bool:
-    with closing(connect(folder / DATABASE)) as database:
+    with _connect(folder / DATABASE) as database:
         return bool(database.execute("SELECT 1 FROM runs WHERE run_uuid = ?", (run_id,)).fetchone())
+
+
+def _follow_move(folder: Path) -> None:
+    """MLflow stores absolute artifact paths. Point them here after the folder was moved or copied."""
+    here = (folder / ARTIFACTS).resolve().as_uri()
+    with _connect(folder / DATABASE) as database, database:
+        experiments = database.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall()
+        for experiment, location in experiments:
+            ours = location.startswith("file:") and location.removesuffix("/0").endswith(f"/{ARTIFACTS}")
+            if ours and location != here:
+                for change in (
+                    "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts' "
+                    "WHERE experiment_id = ?",
+                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
+                ):
+                    database.execute(change, (here, experiment))
+
+
+def _connect(database: Path) -> closing[sqlite3.Connection]:
+    return closing(sqlite3.connect(database, timeout=BUSY_SECONDS))
+
+
+def _uri(database: Path) -> str:
+    from sqlalchemy import URL
+
+    return URL.create("sqlite", database=str(database.resolve())).render_as_string()
 
 
 def _empty_store(scratch: Path) -> Path:
@@ -85,13 +97,13 @@ def _empty_store(scratch: Path) -> Path:
         return empty
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-    SqlAlchemyStore(sqlite_uri(empty), f"file:///{ARTIFACTS}").engine.dispose()
+    SqlAlchemyStore(_uri(empty), f"file:///{ARTIFACTS}").engine.dispose()
     write_cached(cached, empty.read_bytes())
     return empty
 
 
 def _schema(database: Path) -> str:
-    with closing(connect(database)) as link:
+    with _connect(database) as link:
         return str(link.execute("SELECT max(version_num) FROM alembic_version").fetchone()[0])
 
 
@@ -108,11 +120,12 @@ def _renew(database: Path, empty: Path, scratch: Path) -> None:
 
 def _migrate(database: Path, empty: Path, scratch: Path) -> None:
     """MLflow's migrations are not atomic, so they run on a copy, which then replaces the store's contents."""
-    kept = _unused_name(database)
+    names = (database.with_name(f"{database.stem}-backup-{number}.db") for number in count(1))
+    kept = next(name for name in names if not name.exists())
     with saving(kept) as copy:
         _copy(database, copy)
     shutil.copyfile(kept, scratch)
-    upgrade = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", sqlite_uri(scratch)]
+    upgrade = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", _uri(scratch)]
     done = subprocess.run(upgrade, env=mlflow_environment(), stdin=subprocess.DEVNULL, capture_output=True)
     if done.returncode or _schema(scratch) != _schema(empty):
         # No migration leads down from a newer MLflow's schema.
@@ -127,13 +140,6 @@ def _migrate(database: Path, empty: Path, scratch: Path) -> None:
     )
 
 
-def _unused_name(database: Path) -> Path:
-    count = 1
-    while (kept := database.with_name(f"{database.stem}-backup-{count}.db")).exists():
-        count += 1
-    return kept
-
-
 def _copy(source: Path, target: Path) -> None:
     """In one transaction, which is safe while another process has either open."""
 
@@ -142,7 +148,7 @@ def _copy(source: Path, target: Path) -> None:
         if status == sqlite3.SQLITE_BUSY:
             raise sqlite3.OperationalError("database is locked")
 
-    with closing(connect(source)) as reader, closing(connect(target)) as writer:
+    with _connect(source) as reader, _connect(target) as writer:
         reader.backup(writer, progress=give_up_if_locked)
 
 
@@ -152,7 +158,7 @@ def _carry_over(source: Path, target: Path) -> None:
     def columns(table: str, schema: str) -> set[str]:
         return {name for [name] in link.execute("SELECT name FROM pragma_table_info(?, ?)", (table, schema))}
 
-    with closing(connect(target)) as link, link:
+    with _connect(target) as link, link:
         link.execute("ATTACH DATABASE ? AS source", (str(source),))
         tables = "SELECT name FROM main.sqlite_master WHERE type = 'table' AND name != 'alembic_version'"
         for [table] in link.execute(tables).fetchall():

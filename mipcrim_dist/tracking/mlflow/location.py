@@ -2,9 +2,8 @@
 
 import json
 import os
-import sqlite3
 import ssl
-from contextlib import closing, suppress
+from contextlib import suppress
 from http.client import HTTPException
 from pathlib import Path
 from typing import Any
@@ -17,9 +16,7 @@ from mipcrim_dist.tracking.folder.files import save
 from mipcrim_dist.tracking.folder.manifest import as_json
 from mipcrim_dist.tracking.redaction import MASK, redact
 
-DATABASE = "mlflow.db"
 ARTIFACTS = "mlartifacts"
-BUSY_SECONDS = 20
 _LOCATION = "tracking.json"
 # The writer retries by itself. MLflow's own retries take minutes, and a repeated POST can make a second run.
 _REQUIRED = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true"}
@@ -44,22 +41,16 @@ def chosen_uri(uri: str | None) -> str | None:
 def remember_location(
     folder: Path, uri: str | None, experiment_id: str, run_id: str, saved_view: bool
 ) -> None:
-    stored = {
-        "uri": uri and redact(uri),
-        "experiment_id": experiment_id,
-        "run_id": run_id,
-        "saved_view": saved_view,
-    }
-    save(folder / _LOCATION, as_json({"format_version": 1, **stored}).encode())
+    stored = {"uri": uri and redact(uri), "experiment_id": experiment_id, "run_id": run_id}
+    save(folder / _LOCATION, as_json({"format_version": 1, **stored, "saved_view": saved_view}).encode())
 
 
 def last_location(folder: Path) -> dict[str, Any]:
     """Where the runs last went. It is only a hint, so a missing or damaged file means nowhere."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
+    with suppress(OSError, ValueError, KeyError, AttributeError):
         stored = json.loads((folder / _LOCATION).read_bytes())
-        return {name: stored[name] for name in ("uri", "experiment_id", "run_id")} | {
-            "saved_view": stored.get("saved_view", False)
-        }
+        stored.setdefault("saved_view", False)
+        return {name: stored[name] for name in ("uri", "experiment_id", "run_id", "saved_view")}
     return {}
 
 
@@ -87,29 +78,3 @@ def answers(server: str, page: str = "health") -> bool:
         # MLflow's client may have been told of a certificate that this check does not know.
         return isinstance(getattr(error, "reason", error), ssl.SSLError)
     return True
-
-
-def connect(database: Path) -> sqlite3.Connection:
-    return sqlite3.connect(database, timeout=BUSY_SECONDS)
-
-
-def follow_move(folder: Path) -> None:
-    """MLflow stores absolute artifact paths. Point them here after the folder was moved or copied."""
-    here = (folder / ARTIFACTS).resolve().as_uri()
-    with closing(connect(folder / DATABASE)) as database, database:
-        experiments = database.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall()
-        for experiment, location in experiments:
-            ours = location.startswith("file:") and location.removesuffix("/0").endswith(f"/{ARTIFACTS}")
-            if ours and location != here:
-                for change in (
-                    "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts' "
-                    "WHERE experiment_id = ?",
-                    "UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?",
-                ):
-                    database.execute(change, (here, experiment))
-
-
-def sqlite_uri(database: Path) -> str:
-    from sqlalchemy import URL
-
-    return URL.create("sqlite", database=str(database.resolve())).render_as_string()

@@ -15,10 +15,10 @@ from urllib.parse import urlsplit
 
 from mlflow.entities import Run
 
-from mipcrim_dist.tracking.folder.journal import Cursor
 from mipcrim_dist.tracking.folder.manifest import as_json
 from mipcrim_dist.tracking.folder.reader import SweepReader
 from mipcrim_dist.tracking.folder.tables import write_trial_tables
+from mipcrim_dist.tracking.incumbent import Incumbent
 from mipcrim_dist.tracking.mlflow import contents
 from mipcrim_dist.tracking.mlflow.contents import PARENT_TAG, Point, record_tag
 from mipcrim_dist.tracking.mlflow.store import Store
@@ -45,7 +45,7 @@ class Mirror:
         return len(self._whole)
 
     def _start_over(self) -> None:
-        self._entries = Cursor(self.sweep.path)
+        self._entries = self.sweep.cursor()
         self._whole: dict[str, str] = {}  # record tag to run id
         self._half_sent: dict[str, str] = {}
         self._attached = self._surveyed = False
@@ -54,7 +54,7 @@ class Mirror:
         self._curves: list[Point] = []
         self._curves_due = 0.0
         self._tuned = 0
-        self._incumbents: dict[int, float] = {}
+        self._incumbents = [Incumbent(instance.maximize) for instance in self.sweep.info.instances]
         self._scores: dict[int, float] = {}
 
     def attach(self) -> None:
@@ -119,11 +119,6 @@ class Mirror:
             self.store.discard(run.info.run_id)
         self._summarise()
 
-    def abandon(self) -> None:
-        """End the parent after a failed preflight."""
-        if self.run_id:
-            self.store.end(self.run_id, "FAILED")
-
     def upload_results(self) -> None:
         for pattern in _PARENT_FILES:
             for path in sorted(filter(Path.is_file, self.sweep.path.glob(pattern))):
@@ -174,13 +169,10 @@ class Mirror:
 
     def _offer(self, found: Evaluation | SearchPoint, at: float, step: int) -> None:
         """The step counts tuning trials. What later stages find comes one step after the last of them."""
-        instance, objective = found.instance, found.objective
-        improves = self.sweep.info.instances[instance].improves(objective, self._incumbents.get(instance))
-        if improves and not found.infeasibility:
-            self._incumbents[instance] = objective
-            value = as_float(objective)
+        if not found.infeasibility and self._incumbents[found.instance].offer(found):
+            value = as_float(found.objective)
             for point in (Point("best_so_far", value, at, step), Point("objective", value, at)):
-                self._curves += contents.instance_points(self.sweep.info, instance, point)
+                self._curves += contents.instance_points(self.sweep.info, found.instance, point)
 
     def _send_curves(self, tags: dict[str, str] | None = None) -> None:
         if self._curves or tags:

@@ -55,15 +55,10 @@ class Store:
             return True
         return False
 
-    def first_tags(self, contents: Contents) -> dict[str, str]:
-        name = {"mlflow.runName": contents.name[:_LONGEST_KEY]}
-        return as_texts({"mlflow.user": self._user} | contents.tags | name)
-
     def create(self, contents: Contents) -> Run:
         """A call that fails may still have made the run: `find` it before trying again."""
-        return self._client.create_run(
-            self.experiment_id, milliseconds(contents.started), self.first_tags(contents)
-        )
+        tags = {"mlflow.user": self._user} | contents.tags | {"mlflow.runName": contents.name[:_LONGEST_KEY]}
+        return self._client.create_run(self.experiment_id, _milliseconds(contents.started), as_texts(tags))
 
     def write_finished(self, contents: Contents, files: Path, run_id: str | None = None) -> str:
         """Make a whole run, or complete the half-made `run_id`. Its status is set last."""
@@ -113,7 +108,10 @@ class Store:
     ) -> None:
         self._client.log_batch(
             run_id,
-            as_metrics(metrics),
+            [
+                Metric(_key(name), as_float(value), _milliseconds(at), step)
+                for name, value, at, step in metrics
+            ],
             [Param(*pair) for pair in as_texts(params or {}).items()],
             [RunTag(*pair) for pair in as_texts(tags or {}).items()],
             synchronous=True,
@@ -136,7 +134,7 @@ class Store:
         self._client.update_run(run_id, status="RUNNING")
 
     def end(self, run_id: str, status: str, at: float | None = None) -> None:
-        self._client.set_terminated(run_id, status, None if at is None else milliseconds(at))
+        self._client.set_terminated(run_id, status, None if at is None else _milliseconds(at))
 
     def discard(self, run_id: str) -> None:
         self.end(run_id, "KILLED")
@@ -212,7 +210,7 @@ def _user() -> str:
     return "unknown"
 
 
-def milliseconds(seconds: float) -> int:
+def _milliseconds(seconds: float) -> int:
     return round(seconds * 1000)
 
 
@@ -230,9 +228,3 @@ def _text(value: object) -> str:
 
 def as_texts(values: Mapping[str, Any]) -> dict[str, str]:
     return {_key(name): _text(value) for name, value in values.items()}
-
-
-def as_metrics(points: Iterable[Point]) -> list[Metric]:
-    return [
-        Metric(_key(each.name), as_float(each.value), milliseconds(each.at), each.step) for each in points
-    ]

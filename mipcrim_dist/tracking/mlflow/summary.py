@@ -10,6 +10,7 @@ from mipcrim_dist.tracking.mlflow.contents import record_tag
 from mipcrim_dist.tracking.mlflow.description import description
 from mipcrim_dist.tracking.mlflow.store import Store, as_texts
 from mipcrim_dist.tracking.outcome import verdict_of, winner_of
+from mipcrim_dist.tracking.records import cells
 
 _NOTE, _NOTE_CHECKSUM = "mlflow.note.content", "mlflow.note.mipcrim_checksum"
 _WINNING, _ROLE = "winner.", "role"
@@ -46,14 +47,10 @@ class Summary:
     def _winning_parameters(self) -> dict[str, Any]:
         if self._verdict and self._verdict.strategy:
             return self._verdict.strategy
-        run_id = self._run_of(self._winner)
-        run = self._store.get(run_id) if run_id else None
-        params = run.data.params if run else {}
-        return {
-            name: _number(text)
-            for name, text in sorted(params.items())
-            if name != "seed" and not name.startswith("sample.")
-        }
+        trial = next((each for each in self._sweep.trials() if each.key == ("tuning", self._winner)), None)
+        if not (trial and trial.evaluations):
+            return {}
+        return cells(trial.evaluations[0].parameters) | {"replicas": len(trial.evaluations[0].energies)}
 
     def _links(self, scores: Mapping[int, float]) -> dict[str, str]:
         experiment, links = self._store.experiment_id, {}
@@ -78,13 +75,6 @@ class Summary:
             marked = self._store.get(run_id)
             if marked and marked.info.lifecycle_stage == "active":
                 self._store.log(run_id, tags={_ROLE: roles[run_id]})
-
-
-def _number(text: str) -> float | str:
-    try:
-        return text if text.isdigit() else float(text)
-    except ValueError:
-        return text
 
 
 def _checksum(text: str) -> str:

@@ -16,9 +16,8 @@ from urllib.parse import quote
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.tracking.folder.manifest import MANIFEST
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.mlflow.local_store import holds_run, open_store, prepare
+from mipcrim_dist.tracking.mlflow.local_store import DATABASE, holds_run, open_store, prepare
 from mipcrim_dist.tracking.mlflow.location import (
-    DATABASE,
     answers,
     chosen_uri,
     last_location,

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.outcome import headline, lack_of_answer, stages_of, verdict_of, winner_of
+from mipcrim_dist.tracking.outcome import headline, lack_of_answer, verdict_of, winner_of
 from mipcrim_dist.tracking.records import Evaluation, Numbers, Trial, cells
+from mipcrim_dist.tracking.stages import stages_of
 
 FEWEST_FOR_IMPORTANCE = 12
 START_UP = "start-up"
@@ -125,8 +126,10 @@ def _most_at_once(spans: list[Span]) -> int:
 
 
 def _light(evaluation: Evaluation) -> Evaluation:
-    nothing = np.empty(0, dtype=np.int8)
-    return replace(evaluation, spins=nothing, trace_steps=nothing, trace_best=nothing, trace_mean=None)
+    nothing = np.empty(0)
+    return replace(
+        evaluation, solution=None, spins=None, trace_steps=nothing, trace_best=nothing, trace_mean=None
+    )
 
 
 def _ranks(values: Numbers) -> Numbers:

@@ -1,7 +1,7 @@
 """The HTML report: one file with no script and no link to anything, so MLflow and mail can show it."""
 
 import base64
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,18 +10,19 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mipcrim_dist.tracking.folder.files import save, writing
-from mipcrim_dist.tracking.folder.manifest import as_json, dotted
+from mipcrim_dist.tracking.folder.manifest import as_json
 from mipcrim_dist.tracking.outcome import origin, shown
-from mipcrim_dist.tracking.records import cells
+from mipcrim_dist.tracking.records import cells, dotted
+from mipcrim_dist.tracking.report.drawing import png
 from mipcrim_dist.tracking.report.overview import FEWEST_FOR_IMPORTANCE, Overview
-from mipcrim_dist.tracking.report.plots import MOST_INSTANCES, comparison_plot, sweep_plots
+from mipcrim_dist.tracking.report.plots import MOST_INSTANCES, PLOTS, comparison
 
 REPORT = "report.html"
 
 
 def write_report(overview: Overview, path: Path | None = None) -> Path:
     """Write the sweep's report. In its own folder, which is the default, the plots go beside it."""
-    plots = sweep_plots(overview)
+    plots = {name: png(draw, overview) for name, draw in PLOTS.items()}
     if path is None:
         path = overview.sweep.path / REPORT
         for name, image in plots.items():
@@ -31,14 +32,8 @@ def write_report(overview: Overview, path: Path | None = None) -> Path:
             else:
                 with writing(file):
                     file.unlink(missing_ok=True)
-    _render(
-        "sweep.html.j2",
-        path,
-        overview=overview,
-        plots=plots,
-        most_instances=MOST_INSTANCES,
-        fewest=FEWEST_FOR_IMPORTANCE,
-    )
+    limits = {"most_instances": MOST_INSTANCES, "fewest": FEWEST_FOR_IMPORTANCE}
+    _render("sweep.html.j2", path, overview=overview, plots=plots, **limits)
     return path
 
 
@@ -49,7 +44,7 @@ def write_comparison(overviews: Sequence[Overview], path: Path) -> Path:
     for label, overview in sweeps:
         for index, instance in enumerate(overview.info.instances):
             sharing[instance.fingerprint, instance.maximize].append((label, overview, index))
-    groups = [(entries, comparison_plot(entries)) for entries in sharing.values()]
+    groups = [(entries, png(comparison, entries)) for entries in sharing.values()]
     settings = _side_by_side([dotted(each.info.config) for each in overviews])
     differing = {name: values for name, values in settings.items() if any(v != values[0] for v in values)}
     winners = _side_by_side([cells(each.winner.sample) if each.winner else {} for each in overviews])
@@ -61,14 +56,8 @@ def _labels(overviews: Sequence[Overview]) -> list[str]:
     """The first of name, folder name and path that tells the sweeps apart."""
     names = [each.info.name for each in overviews]
     folders = [each.sweep.path for each in overviews]
-    for labels in (
-        names,
-        [each.name for each in folders],
-        [f"{each.parent.name}/{each.name}" for each in folders],
-    ):
-        if max(Counter(labels).values()) == 1:
-            return labels
-    return [str(each) for each in folders]
+    tails = ([Path(*each.parts[-depth:]).as_posix() for each in folders] for depth in (1, 2))
+    return next((each for each in (names, *tails) if len(set(each)) == len(each)), list(map(str, folders)))
 
 
 def _side_by_side(columns: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:

@@ -1,4 +1,4 @@
-"""The plots of a sweep, and of several side by side, as PNG images."""
+"""The plots of a sweep, and of several side by side."""
 
 from collections.abc import Sequence
 
@@ -9,43 +9,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mipcrim_dist.tracking.records import Evaluation, InstanceInfo, Numbers, SearchPoint, as_float
-from mipcrim_dist.tracking.report.drawing import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    SAND,
-    explain,
-    mark_best_known,
-    new_figure,
-    objective_label,
-    png,
-    short,
-    typical_of,
-    zoom,
-)
+from mipcrim_dist.tracking.report import drawing
+from mipcrim_dist.tracking.report.drawing import BLUE, GREEN, GREY, ORANGE, SAND, explain, new_figure, short
 from mipcrim_dist.tracking.report.overview import START_UP, Overview
 
 MOST_INSTANCES = 6
 _STATE_COLOURS = {"complete": BLUE, "pruned": GREY}
-
-
-def sweep_plots(overview: Overview) -> dict[str, bytes | None]:
-    """Each plot by name, or None where the sweep has nothing to show in it."""
-    drawings = {
-        "tuned_against_default": _tuned_against_default,
-        "best_so_far": _best_so_far,
-        "importance": _importance,
-        "admissible_region": _admissible_region,
-        "distributions": _distributions,
-        "actor_use": _actor_use,
-    }
-    return {name: png(draw, overview) for name, draw in drawings.items()}
-
-
-def comparison_plot(entries: Sequence[tuple[str, Overview, int]]) -> bytes | None:
-    """The sweeps that share an instance, each as its label, its overview and the instance's index there."""
-    return png(_comparison, entries)
 
 
 def _shown(overview: Overview) -> range:
@@ -62,7 +31,7 @@ def _tuned_against_default(overview: Overview) -> Figure | None:
     runs.vlines(seeds, verdict.default, verdict.tuned, color=GREY, linewidth=1)
     runs.plot(seeds, verdict.default, "o", color="#56616b", fillstyle="none", markersize=8, label="default")
     runs.plot(seeds, verdict.tuned, "o", color=ORANGE, markersize=5, label=name)
-    runs.set(title="Both on the same fresh seeds", ylabel=objective_label(instance))
+    runs.set(title="Both on the same fresh seeds", ylabel=drawing.objective_label(instance))
     gains.axhline(0, color="#56616b", linewidth=1)
     differences = np.subtract(verdict.tuned, verdict.default) * (1 if instance.maximize else -1)
     gains.plot(seeds, differences, "o", color=ORANGE, markersize=5)
@@ -95,16 +64,16 @@ def _best_so_far(overview: Overview) -> Figure | None:
         axes.step(
             counts, _running_best(instance, objectives), where="post", color=ORANGE, label="best so far"
         )
-        mark_best_known(axes, instance)
+        drawing.mark_best_known(axes, instance)
         infeasible = int(np.isnan(objectives).sum())
-        hidden = zoom(axes, instance, objectives[~np.isnan(objectives)])
+        hidden = drawing.zoom(axes, instance, objectives[~np.isnan(objectives)])
         left_out = [f"{hidden} poor ones are off the scale"] if hidden else []
         left_out += [f"{infeasible} infeasible ones are left out"] if infeasible else []
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set(
             title=f"Tuning on {short(instance.name)}",
             xlabel="trials finished" + "".join(f"\n({note})" for note in left_out),
-            ylabel=objective_label(instance),
+            ylabel=drawing.objective_label(instance),
         )
         if infeasible == len(objectives) > 0:
             explain(axes, "No trial found a feasible solution")
@@ -126,7 +95,7 @@ def _search(axes: Axes, overview: Overview, index: int) -> None:
     axes.step(
         [each.seconds for each in history], bests, ".-", where="post", color=ORANGE, label="best so far"
     )
-    mark_best_known(axes, instance)
+    drawing.mark_best_known(axes, instance)
     axes.set(title="Search", xlabel="seconds of search", xlim=(0, None))
 
 
@@ -216,7 +185,7 @@ def _pooled(runs: Sequence[Evaluation], column: str) -> Numbers:
 
 def _histograms(axes: Axes, before: Numbers, after: Numbers, lower_is_better: bool) -> int:
     both = np.concatenate([before, after])
-    kept = both[typical_of(before if len(before) else after, both, lower_is_better, least=0.88)]
+    kept = both[drawing.typical_of(before if len(before) else after, both, lower_is_better, least=0.88)]
     low, high = (kept.min(), kept.max()) if len(kept) else (0.0, 0.0)
     margin = 0.0 if high - low > 1e-9 * abs(high) else max(abs(high) * 0.01, 1e-3)
     edges = np.linspace(low - margin, high + margin, 32).tolist()
@@ -257,7 +226,8 @@ def _actor_use(overview: Overview) -> Figure | None:
     return figure
 
 
-def _comparison(entries: Sequence[tuple[str, Overview, int]]) -> Figure:
+def comparison(entries: Sequence[tuple[str, Overview, int]]) -> Figure:
+    """The sweeps that share an instance, each as its label, its overview and the instance's index there."""
     figure, [[by_trials, by_work]] = new_figure(1, 2, height=3.4 + 0.1 * len(entries))
     instance = entries[0][1].info.instances[entries[0][2]]
     objectives = np.concatenate([_objectives(overview, index) for _, overview, index in entries])
@@ -270,13 +240,15 @@ def _comparison(entries: Sequence[tuple[str, Overview, int]]) -> Figure:
         )
         curves.append(bests)
     for axes in (by_trials, by_work):
-        mark_best_known(axes, instance)
-        zoom(axes, instance, objectives, keep=[each[-1] for each in curves if np.isfinite(each).any()])
+        drawing.mark_best_known(axes, instance)
+        drawing.zoom(
+            axes, instance, objectives, keep=[each[-1] for each in curves if np.isfinite(each).any()]
+        )
     by_trials.xaxis.set_major_locator(MaxNLocator(integer=True))
     by_trials.set(
         title=f"Best so far on {short(instance.name)}",
         xlabel="trials finished",
-        ylabel=objective_label(instance),
+        ylabel=drawing.objective_label(instance),
     )
     by_work.set_xlabel("actor-seconds of tuning")
     if np.isnan(objectives).all() and len(objectives):
@@ -299,3 +271,14 @@ def _if_feasible(found: Sequence[Evaluation | SearchPoint]) -> Numbers:
 def _running_best(instance: InstanceInfo, objectives: Numbers) -> Numbers:
     bests: Numbers = (np.fmax if instance.maximize else np.fmin).accumulate(objectives)
     return bests
+
+
+# Each gives None where the sweep has nothing to show in it.
+PLOTS = {
+    "tuned_against_default": _tuned_against_default,
+    "best_so_far": _best_so_far,
+    "importance": _importance,
+    "admissible_region": _admissible_region,
+    "distributions": _distributions,
+    "actor_use": _actor_use,
+}
