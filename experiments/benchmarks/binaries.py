@@ -14,7 +14,7 @@ from mipcrim_dist.solver.gpu.nvrtc import compile_source
 from mipcrim_dist.solver.gpu.tiled.kernel import follow
 from mipcrim_dist.solver.in_place.bits.backend import source
 from mipcrim_dist.solver.kernel_check import CASES, sample_problem
-from mipcrim_dist.solver.table import TABLE, Entry
+from mipcrim_dist.solver.table import TABLE, BackendSpec
 
 CAPABILITIES = (80, 89, 90)
 # The first operand comes after the accumulators: a list in braces if it is in registers.
@@ -61,23 +61,23 @@ def bits_binaries(capability: int) -> list[Binary]:
     return [Binary(f"in-place, bits, {name}", capability, *usage[name]) for name in sorted(usage)]
 
 
-def triton_kernels() -> Iterator[tuple[Entry, str]]:
-    return ((entry, form) for entry in TABLE if entry.name == "triton" for form in entry.forms)
+def triton_kernels() -> Iterator[tuple[BackendSpec, str]]:
+    return ((spec, form) for spec in TABLE if spec.name == "triton" for form in spec.forms)
 
 
-def triton_binary(entry: Entry, form: str, capability: int) -> Binary:
+def triton_binary(spec: BackendSpec, form: str, capability: int) -> Binary:
     triton.runtime.driver.set_active(_NoDevice(capability))
     built = {}
     for case in (case for case in CASES.values() if case.form == form):
         # Triton would specialise on 1 and on multiples of 16.
         for n, window in ((45, (0, 2**30, 0, 5)), (16, (1, 1, 1, 16)), (256, (16, 1, 0, 1))):
-            backend: Any = entry.build(sample_problem(*case, n=n), "cpu")
+            backend: Any = spec.build(sample_problem(*case, n=n), "cpu")
             head = backend.model.extents
             kernel = follow.warmup(head, *backend.arguments(*window), grid=(1, 1), **backend.options)
             built[kernel.hash] = kernel
     ptx, needs = kernel.asm["ptx"], (*_usage(kernel.asm["cubin"])["follow"], kernel.metadata.shared)
     forms = "cp.async" in ptx, bool(_WGMMA_FROM_REGISTERS.search(ptx))
-    return Binary(f"{entry.dynamics.name}, {form}", capability, *needs, len(built), *forms)
+    return Binary(f"{spec.dynamics.name}, {form}", capability, *needs, len(built), *forms)
 
 
 def _usage(cubin: bytes) -> dict[str, tuple[int, int]]:

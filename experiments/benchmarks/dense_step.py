@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import torch
@@ -36,9 +37,14 @@ def least_milliseconds(jobs: Mapping[str, Callable[[], object]], rounds: int) ->
     return best
 
 
+def in_float32(ising: Ising, threads: int = 1) -> DenseBackend:
+    with patch.object(dense_product, "narrow_storage", return_value=None):
+        return DenseBackend(ising, threads=threads)
+
+
 def speed(spec: str, narrow: bool, rounds: int) -> list[str]:
     ising = generate(spec).ising
-    backend = DenseBackend(ising, narrow=narrow)
+    backend = DenseBackend(ising) if narrow else in_float32(ising)
     state = backend.start(RECIPE.parameters(ising.margin.gamma, 2 * STEPS), REPLICAS, 0, None)
     matrix = np.asarray(ising.couplings, dtype=np.float32)
     columns = np.random.default_rng(0).uniform(-1, 1, (ising.n, REPLICAS)).astype(np.float32)
@@ -76,7 +82,7 @@ def in_float16(ising: Ising) -> TorchBackend:
 def quality(spec: str, replicas: int, work: int) -> list[str]:
     ising = generate(spec).ising
     parameters = RECIPE.parameters(ising.margin.gamma, work)
-    backends = DenseBackend(ising, threads=2, narrow=False), DenseBackend(ising, threads=2), in_float16(ising)
+    backends = in_float32(ising, threads=2), DenseBackend(ising, threads=2), in_float16(ising)
     runs = [
         run_batch(backend, parameters, replicas, seed).energies_before
         for seed, backend in enumerate(backends)

@@ -37,9 +37,9 @@ def main() -> None:
         "--quick", action="store_true", help="each Triton kernel for one target, as JSON lines"
     )
     if parser.parse_args().quick:
-        for (entry, form), capability in zip(triton_kernels(), cycle(CAPABILITIES)):
+        for (spec, form), capability in zip(triton_kernels(), cycle(CAPABILITIES)):
             # Only Hopper has wgmma.
-            binary = triton_binary(entry, form, 90 if form == "dense" else capability)
+            binary = triton_binary(spec, form, 90 if form == "dense" else capability)
             print(json.dumps(binary._asdict()), flush=True)
         return
     header = ["graph", *(f"instructions an update, {words} words" for words in MOST_THREADS), "turns a load"]

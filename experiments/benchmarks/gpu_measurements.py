@@ -55,11 +55,11 @@ def machine() -> Rows:
 
 
 def check(line: int, form: str, device: str) -> Rows:
-    entry, began = TABLE[line], time.perf_counter()
-    cases = (case for case in cases_of(entry) if case.startswith(form))
-    faults = [f"FAILED ({case}): {fault}" for case in cases if (fault := kernel_fault(entry, device, case))]
+    spec, began = TABLE[line], time.perf_counter()
+    cases = (case for case in cases_of(spec) if case.startswith(form))
+    faults = [f"FAILED ({case}): {fault}" for case in cases if (fault := kernel_fault(spec, device, case))]
     verdict = "; ".join(faults) or "ok"
-    yield [device, entry.dynamics.name, entry.name, form, verdict, f"{time.perf_counter() - began:.0f}"]
+    yield [device, spec.dynamics.name, spec.name, form, verdict, f"{time.perf_counter() - began:.0f}"]
 
 
 def speed(instances: list[str], dynamics: str, backend_name: str, device: str, seconds: float) -> Rows:

@@ -108,9 +108,9 @@ def write_report(folder: Path, quick: bool) -> Report:
     checks = [
         (line, form, device)
         for device in devices
-        for line, entry in enumerate(TABLE)
-        for form in entry.forms
-        if entry.runs_on(device) and entry.name != "torch" and not (quick and device == "cpu" and line)
+        for line, spec in enumerate(TABLE)
+        for form in spec.forms
+        if spec.runs_on(device) and spec.name != "torch" and not (quick and device == "cpu" and line)
     ]
     with ThreadPoolExecutor(os.cpu_count()) as threads:
         list(threads.map(lambda check: report.measure("check", "check", *check), checks))

@@ -22,7 +22,7 @@ _CALLS = {
     "hub": "update_hub<W>(",
     "short": "update_row<4, W>(",
     "long": "update_row<8, W>(",
-    "sweep": "sweep<W>(",
+    "step": "take_step<W>(",
     "other": "if (line.operation == S",
     "keep": "keep<W>(",
 }
@@ -66,7 +66,7 @@ def instructions_per_update(layout: Layout, words: int) -> float:
         elif at in stage_loop:
             times = warps * (len(layout.stages) - 1)
         elif block.part in ("hub", "short", "long") and at not in line_loop and at > stage_loop.stop:
-            raise ValueError("the compiler has moved a part of the sweep out of its loop")
+            raise ValueError("the compiler has moved a part of the step out of its loop")
         else:
             times = warps * (at in line_loop and block.part not in ("other", "keep"))
         total += times * block.parts.total()
@@ -105,7 +105,7 @@ def _blocks(words: int) -> list[_Block]:
         elif re.match(r"\s+/\*[0-9a-f]+\*/", line):
             part, fresh = next((calls[origin] for origin in origins if origin in calls), ""), True
             blocks[-1].parts[part] += 1
-            blocks[-1].has_barrier |= part == "sweep" and "BAR.SYNC" in line
+            blocks[-1].has_barrier |= part == "step" and "BAR.SYNC" in line
             blocks[-1].shuffles |= "SHFL" in line
             if found := re.search(r"\bBRA\b.*\((\.L_x_\d+)\)", line):
                 blocks[-1].jumps_to = found[1]

@@ -14,8 +14,9 @@ from numba import njit
 from experiments.common import hardware, markdown_table
 from mipcrim_dist import load
 from mipcrim_dist.problems.couplings import RankOne
-from mipcrim_dist.solver import Parameters, in_place
+from mipcrim_dist.solver import in_place
 from mipcrim_dist.solver.in_place.cpu_backend import InPlaceBackend
+from mipcrim_dist.solver.in_place.recipe import InPlaceParameters
 
 PER_CYCLE = {"loads and stores": 3, "vector operations": 4}
 ROUNDS, SECONDS = 7, 0.1
@@ -68,7 +69,7 @@ def row(source: str, kernel: Kernel, gigahertz: float, rounds: int) -> list[obje
     backend = InPlaceBackend(model)
     steps = round(SECONDS * 1e9 / (2 * limit * model.n * backend.width))
     plan = in_place.DYNAMICS.presets(model)[0].parameters(model.margin.gamma, steps)
-    assert isinstance(plan, Parameters)
+    assert isinstance(plan, InPlaceParameters)
     seconds = least_seconds(lambda: backend.start(plan, backend.width, 0, None).advance(0, steps), rounds)
     taken = seconds * 1e9 / (steps * model.n * backend.width)
     cells = f"{operations:.2f} {kernel.resource}", f"{limit:.3f}", f"{taken:.3f}", f"{limit / taken:.0%}"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from statistics import median
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from experiments.common import hardware, markdown_table
 from mipcrim_dist import Problem, load, solve
 from mipcrim_dist.solver import in_place
 from mipcrim_dist.solver.batch import run_batch
+from mipcrim_dist.solver.in_place import noise_tables
 from mipcrim_dist.solver.in_place.cpu_backend import InPlaceBackend
-from mipcrim_dist.solver.in_place.noise_tables import OFFSET_BITS, noise_tables
+from mipcrim_dist.solver.in_place.noise_tables import OFFSET_BITS
 
 VARIANTS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -69,10 +71,12 @@ def table_sizes(batches: int) -> str:
         backend = InPlaceBackend(model, threads=2)
         parameters = in_place.DYNAMICS.presets(model)[0].parameters(model.margin.gamma, 1000)
         for bits in (OFFSET_BITS, 19):
-            backend.tables = noise_tables(bits)
-            energies = run_batch(backend, parameters, 64 * batches, seed=bits).energies_before
+            noise_tables.noise_tables.cache_clear()
+            with patch.object(noise_tables, "OFFSET_BITS", bits):
+                energies = run_batch(backend, parameters, 64 * batches, seed=bits).energies_before
             cells.append(f"{energies.mean():.2f} ± {energies.std() / np.sqrt(len(energies)):.2f}")
         rows.append([graph, *cells])
+    noise_tables.noise_tables.cache_clear()
     return markdown_table(["graph", f"2^{OFFSET_BITS} values", "2^19 values"], rows)
 
 

@@ -11,14 +11,14 @@ from experiments.common import data_folder, hardware, markdown_table
 from mipcrim_dist.formats import load
 from mipcrim_dist.solver import Parameters, Recipe
 from mipcrim_dist.solver.backend import Backend
-from mipcrim_dist.solver.dynamics import Plan
+from mipcrim_dist.solver.dynamics import AnyParameters
 from mipcrim_dist.solver.mipcrim.sparse_backend import SparseBackend
 from mipcrim_dist.solver.mipcrim.torch_backend import TorchBackend
 
 REPLICAS = 128
 
 
-def nanoseconds_per_spin_step(backend: Backend, parameters: Plan, count: int = REPLICAS) -> float:
+def nanoseconds_per_spin_step(backend: Backend, parameters: AnyParameters, count: int = REPLICAS) -> float:
     """Steps, rounding and noise for all the epochs, and one scoring."""
     replicas = backend.start(parameters, count, 0, None)
     replicas.advance(0, 1)

@@ -87,10 +87,10 @@ def emulated_gpu(
         self.memory = torch.device("cpu")
 
     lines = [each._replace(devices=("cpu",)) if each.name == "torch" else each for each in table.TABLE]
-    refusal = table.Entry.refusal
+    refusal = table.BackendSpec.refusal
 
-    def refusing_triton(entry: table.Entry, *problem: Any) -> str | None:
-        return "is not emulated" if entry.name == "triton" else refusal(entry, *problem)
+    def refusing_triton(spec: table.BackendSpec, *problem: Any) -> str | None:
+        return "is not emulated" if spec.name == "triton" else refusal(spec, *problem)
 
     with ExitStack() as stack:
         for name, answer in answers.items():
@@ -101,7 +101,7 @@ def emulated_gpu(
         stack.enter_context(patch.object(devices, "_lasting_faults", []))
         stack.enter_context(patch.object(backend, "_VOTES_PER_LAUNCH", _VOTES_PER_LAUNCH))
         stack.callback(table.TABLE.__setitem__, slice(None), list(table.TABLE))
-        stack.enter_context(patch.object(table.Entry, "refusal", refusing_triton))
+        stack.enter_context(patch.object(table.BackendSpec, "refusal", refusing_triton))
         table.TABLE[:] = lines
         for cached in (device.open_device, backend.module_on, kernel_fault):
             cached.cache_clear()

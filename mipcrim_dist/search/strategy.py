@@ -1,7 +1,7 @@
 """A strategy: the one value that presets, sweeps and parameter files hand to the search."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from mipcrim_dist.errors import InputError
@@ -9,8 +9,7 @@ from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.parameters import BELOW_ZERO, require_counts, require_number
-from mipcrim_dist.solver.recipe_file import recipe_from
-from mipcrim_dist.solver.table import all_dynamics
+from mipcrim_dist.solver.recipe_file import restored_recipe, stored_values
 
 
 @dataclass(frozen=True)
@@ -45,10 +44,9 @@ class Strategy:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        recipe: Any = self.recipe
-        values = {"recipe": asdict(recipe), "length": self.length, "selection": self.selection}
+        values = {"recipe": stored_values(self.recipe), "length": self.length, "selection": self.selection}
         size = {"spins": self.spins} if self.spins else {}
-        return {"dynamics": recipe.dynamics, **values, "operators": list(self.operators), **size}
+        return {"dynamics": self.recipe.dynamics, **values, "operators": list(self.operators), **size}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Strategy":
@@ -56,12 +54,8 @@ class Strategy:
         known = ["dynamics", *(field.name for field in fields(cls))]
         if unknown := [key for key in values if key not in known]:
             raise InputError(f"unknown key {unknown[0]!r}; a strategy has {', '.join(known)}")
-        rest, table = dict(values), all_dynamics()
-        if str(name := rest.pop("dynamics", None)) not in table:
-            raise InputError(f"dynamics must be one of {', '.join(table)}, got {name!r}")
-        recipe = recipe_from(rest.pop("recipe", {}), table[name].recipe)
-        if recipe.dynamics != name:
-            raise InputError(f"the recipe is one for {recipe.dynamics}, but dynamics is {name}")
+        rest = dict(values)
+        recipe = restored_recipe(rest.pop("dynamics", None), rest.pop("recipe", {}))
         if isinstance(rest.get("operators"), list):
             rest["operators"] = tuple(rest["operators"])
         return cls(recipe, **rest)

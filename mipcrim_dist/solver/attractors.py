@@ -64,12 +64,6 @@ def broken_inequality(parameters: Parameters, gamma: float) -> str | None:
     )
 
 
-def require_admissible(parameters: Parameters, gamma: float, switch: str = "allow_inadmissible") -> None:
-    """Refuse inadmissible parameters, naming the inequality and the `switch` that runs them anyway."""
-    if broken := broken_inequality(parameters, gamma):
-        raise InputError(f"the parameters are not admissible: {broken}. To run them anyway, set {switch}")
-
-
 def _unless_below(left: str, low: float, right: str, high: float) -> str | None:
     if low < high:
         return None

@@ -10,6 +10,7 @@ import numpy as np
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.dynamics import AnyRecipe
+from mipcrim_dist.solver.kernels.threads import Team
 from mipcrim_dist.solver.view import View
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ class Backend(ABC):
     random_energy: ClassVar[float] = 0.0
 
     def __init__(self, view: View, device: str = "cpu", threads: int = 1) -> None:
-        self.view, self.device, self.threads = view, device, threads
+        self.view, self.device, self.threads, self.team = view, device, threads, Team(threads)
 
     @property
     def batch(self) -> int:
@@ -82,7 +83,7 @@ class Backend(ABC):
 
     @abstractmethod
     def start(self, parameters: Any, replicas: int, seed: int, initial: Floats | None) -> Replicas:
-        """Replicas that will follow a plan of this dynamics, from `initial` (replicas × n) or from random.
+        """Replicas that will follow these parameters, from `initial` (replicas × n) or from random.
 
         Epoch 0 starts there as it is. Every later epoch starts at the last corner plus noise.
         """

@@ -9,7 +9,7 @@ import numpy as np
 
 from mipcrim_dist.problems.arrays import Floats, Spins
 from mipcrim_dist.solver.backend import Backend
-from mipcrim_dist.solver.dynamics import Plan
+from mipcrim_dist.solver.dynamics import AnyParameters
 from mipcrim_dist.solver.parameters import require_count
 from mipcrim_dist.solver.run import Run
 
@@ -57,7 +57,7 @@ class Batch:
 
 def run_batch(
     backend: Backend,
-    plan: Plan,
+    parameters: AnyParameters,
     replicas: int,
     seed: int,
     initial: Spins | Floats | None = None,
@@ -73,7 +73,7 @@ def run_batch(
         trace.append(Checkpoint(run.epoch, best + offset, mean + offset))
         return monitor is not None and monitor(trace[-1])
 
-    run = Run(backend, plan, replicas, seed, _MOST_CHECKPOINTS, initial)
+    run = Run(backend, parameters, replicas, seed, _MOST_CHECKPOINTS, initial)
     run.advance(record, ahead=monitor is None)
     corners = run.state.best_spins()
     solved = time.perf_counter()

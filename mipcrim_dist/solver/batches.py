@@ -13,7 +13,7 @@ from mipcrim_dist.problems.memory import TooLargeError
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.batch import Batch, Checkpoint, Monitor, run_batch
 from mipcrim_dist.solver.devices import is_out_of_memory, release_cache, watched
-from mipcrim_dist.solver.dynamics import Plan
+from mipcrim_dist.solver.dynamics import AnyParameters
 
 _log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def halving(backend: Backend, count: int, run: Callable[[int], Outcome]) -> tupl
 def run_in_batches(
     backend: Backend,
     size: int,
-    parameters: Plan,
+    parameters: AnyParameters,
     replicas: int,
     seed: int,
     initial: Spins | Floats | None,

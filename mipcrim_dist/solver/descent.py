@@ -29,17 +29,17 @@ def descend(ising: Ising, corners: Spins, threads: int = 1) -> Descent:
         scores = np.array(Team(threads).map(lambda row: _descend_sparse(*model, row), list(spins)))
         energies, unstable, energies_before, unstable_before = scores.T
     else:
-        energies_before, unstable_before = energies, unstable = _sweep_all(ising, spins)
-        # Updated fields drift, so the last word goes to a sweep that finds nothing in fresh ones.
+        energies_before, unstable_before = energies, unstable = _descend_all(ising, spins)
+        # Updated fields gather rounding errors, so stop only when freshly computed ones show no flip.
         while unstable.any():
-            energies, unstable = _sweep_all(ising, spins)
+            energies, unstable = _descend_all(ising, spins)
     n, offset = max(ising.n, 1), float(ising.offset)
     return Descent(
         spins, energies + offset, 1 - unstable / n, energies_before + offset, 1 - unstable_before / n
     )
 
 
-def _sweep_all(ising: Ising, spins: Spins) -> tuple[Floats, Array]:
+def _descend_all(ising: Ising, spins: Spins) -> tuple[Floats, Array]:
     """Score the rows as they come, then descend from them in place."""
     fields = np.ascontiguousarray(ising.local_fields(spins))
     energies = np.einsum("ri,ri->r", fields + ising.fields, spins) / -2

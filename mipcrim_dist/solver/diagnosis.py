@@ -9,7 +9,7 @@ import psutil
 from mipcrim_dist.problems.memory import free_memory
 from mipcrim_dist.solver.devices import free_bytes, gpus, interprets_triton, why_no_gpu
 from mipcrim_dist.solver.kernel_check import cases_of, kernel_fault
-from mipcrim_dist.solver.table import entries_on
+from mipcrim_dist.solver.table import backends_on
 
 _LIBRARIES = ("numpy", "scipy", "numba", "torch", "triton", "ray", "optuna", "mlflow")
 _VECTOR_SETS = {"avx512f": "AVX-512", "avx2": "AVX2", "neon": "NEON", "sse2": "SSE2"}
@@ -38,13 +38,13 @@ def diagnose() -> dict[str, Any]:
 def _checks(backend: str, device: str) -> list[dict[str, Any]]:
     """One for each back end's name, over all its lines in the table."""
     faults: dict[str, dict[str, str]] = {}
-    for entry in entries_on(backend, device):
-        if entry.name == "triton" and _version("triton") is None:
+    for spec in backends_on(backend, device):
+        if spec.name == "triton" and _version("triton") is None:
             continue
-        found = faults.setdefault(entry.name, {})
-        for case in cases_of(entry):
-            if fault := kernel_fault(entry, device, case):
-                found[case] = "; ".join(filter(None, [found.get(case), f"{entry.dynamics.name}: {fault}"]))
+        found = faults.setdefault(spec.name, {})
+        for case in cases_of(spec):
+            if fault := kernel_fault(spec, device, case):
+                found[case] = "; ".join(filter(None, [found.get(case), f"{spec.dynamics.name}: {fault}"]))
     return [{"backend": name, "device": device, "faults": found} for name, found in faults.items()]
 
 

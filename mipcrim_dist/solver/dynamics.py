@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NotRequired, Protocol, TypedDict
+from typing import Any, NotRequired, Protocol, TypedDict, runtime_checkable
 
 from mipcrim_dist.solver.view import MATRICES, View
 
@@ -14,7 +14,7 @@ class OfDynamics(Protocol):
     def dynamics(self) -> str: ...
 
 
-class Plan(OfDynamics, Protocol):
+class AnyParameters(OfDynamics, Protocol):
     """One run's parameters in a problem's own units, as a back end takes them."""
 
     @property
@@ -26,11 +26,12 @@ class Plan(OfDynamics, Protocol):
         """The steps in an epoch. A step updates every variable once."""
 
 
+@runtime_checkable
 class AnyRecipe(OfDynamics, Protocol):
     """A dynamics' parameters, as a frozen dataclass that does not depend on a problem's size or scale."""
 
-    def parameters(self, gamma: float, work: int) -> Plan:
-        """The plan for about `work` steps on a problem with margin `gamma`."""
+    def parameters(self, gamma: float, work: int) -> AnyParameters:
+        """The parameters for about `work` steps on a problem with margin `gamma`."""
 
 
 class Interval(TypedDict):
@@ -50,10 +51,14 @@ class Dynamics:
     """A module or package of `solver` declares one as `DYNAMICS`, and the table lists its back ends."""
 
     name: str  # also the `found_by` of its answers
-    recipe: Callable[..., AnyRecipe]  # takes the parameters by name
+    recipe: Callable[..., AnyRecipe]  # the dataclass of its parameters
+    # The recipe that files and answers list in its place, if that has more fields, which have no effect.
+    stored_as: Callable[..., AnyRecipe] | None = None
     ranges: Mapping[str, Interval | Choices]  # what a sweep may sample
-    # Where a search starts on a view of one of its forms: the preset, and then variants for other problems.
+    # Where a search starts on a view: the preset, and then alternatives for problems that it does not suit.
     presets: Callable[[Any], Sequence[AnyRecipe]]
+    # The condition that a recipe breaks on a problem with this margin. It does so on every problem or none.
+    inadmissible: Callable[[Any, float], str | None] = lambda *_: None
     forms: tuple[str, ...] = MATRICES  # of the views that it applies to
     needs: str = ""  # the same in words, if those are not Ising couplings
     # For such a form: a view with few enough spins to enumerate, to check and to warm up on.

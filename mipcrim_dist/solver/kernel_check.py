@@ -13,11 +13,11 @@ from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.solver.backend import Backend, IsingBackend, Replicas
 from mipcrim_dist.solver.clock import stopped_clock
 from mipcrim_dist.solver.devices import DeviceFault, cause_of, watched
-from mipcrim_dist.solver.dynamics import Plan
+from mipcrim_dist.solver.dynamics import AnyParameters
 from mipcrim_dist.solver.kernels.precision import tolerates_rounding
 from mipcrim_dist.solver.parameters import Parameters
 from mipcrim_dist.solver.run import Run
-from mipcrim_dist.solver.table import TABLE, Entry
+from mipcrim_dist.solver.table import TABLE, BackendSpec
 from mipcrim_dist.solver.view import View
 
 
@@ -75,39 +75,39 @@ def case_of(ising: Ising) -> str:
     return "dense, rounded" if tolerates_rounding(ising) else ising.form
 
 
-def cases_of(entry: Entry) -> list[str]:
+def cases_of(spec: BackendSpec) -> list[str]:
     """The cases of the forms that a back end takes."""
-    own = [name for name, case in CASES.items() if case.form in entry.forms]
-    return own or list(entry.forms)
+    own = [name for name, case in CASES.items() if case.form in spec.forms]
+    return own or list(spec.forms)
 
 
 @cache
 @stopped_clock()
-def kernel_fault(entry: Entry, device: str, case: str) -> str | None:
+def kernel_fault(spec: BackendSpec, device: str, case: str) -> str | None:
     """What is wrong with a back end's kernel for such problems, or None. A process checks each once."""
     try:
         with watched(device):
             if case not in CASES:
-                return _misses_the_optimum(entry, device)
-            if entry.refusal(ising := sample_problem(*CASES[case]), device):
+                return _misses_the_optimum(spec, device)
+            if spec.refusal(ising := sample_problem(*CASES[case]), device):
                 return None
-            backend = cast(IsingBackend, entry.build(ising, device))
-            fault = _against_torch(backend, entry) or _against_the_cpu(backend, entry)
+            backend = cast(IsingBackend, spec.build(ising, device))
+            fault = _against_torch(backend, spec) or _against_the_cpu(backend, spec)
             # Triton's interpreter runs one program after another, so it has no races to find.
             if fault or device == "cpu":
                 return fault
-            return find_race(entry.build(sample_problem(*CASES[case], _RACING_SPINS), device), entry)
+            return find_race(spec.build(sample_problem(*CASES[case], _RACING_SPINS), device), spec)
     except DeviceFault as error:
         return str(error)
     except Exception as error:  # A compiler or a driver may raise anything.
         return f"{type(error).__name__}: {cause_of(error)}"
 
 
-def find_race(backend: Backend, entry: Entry) -> str | None:
+def find_race(backend: Backend, spec: BackendSpec) -> str | None:
     """A full batch must end in the same place however its work is ordered."""
     ends = []
     for twin in backend.twins():
-        run = Run(twin, _plan(entry, backend.view), 2 * backend.batch, 0, legs=4, selection=0.25)
+        run = Run(twin, _preset(spec, backend.view), 2 * backend.batch, 0, legs=4, selection=0.25)
         run.advance(lambda _: False, ahead=True)
         # One replica in a few shows any block's fault, and takes far less time to fetch and compare.
         sampled = np.arange(0, len(run.best), _RACING_GAP)
@@ -118,14 +118,14 @@ def find_race(backend: Backend, entry: Entry) -> str | None:
     return None
 
 
-def _misses_the_optimum(entry: Entry, device: str) -> str | None:
+def _misses_the_optimum(spec: BackendSpec, device: str) -> str | None:
     """For a dynamics with a form of its own, on the sample that it declares."""
-    if entry.dynamics.sample is None:
+    if spec.dynamics.sample is None:
         return "its dynamics declares no sample problem"
-    view = entry.dynamics.sample()
-    plan = _plan(entry, view, _SAMPLE_STEPS)
-    state = entry.build(view, device).start(plan, 1, 0, None)
-    state.advance(0, plan.epochs)
+    view = spec.dynamics.sample()
+    parameters = _preset(spec, view, _SAMPLE_STEPS)
+    state = spec.build(view, device).start(parameters, 1, 0, None)
+    state.advance(0, parameters.epochs)
     every_state = np.array(list(product((-1, 1), repeat=view.n)), np.int8)
     found, lowest = view.energies(state.best_spins())[0], view.energies(every_state).min()
     return (
@@ -133,40 +133,38 @@ def _misses_the_optimum(entry: Entry, device: str) -> str | None:
     )
 
 
-def _plan(entry: Entry, view: View, steps: int = _STEPS) -> Plan:
-    return entry.dynamics.presets(view)[0].parameters(view.margin.gamma, steps)
+def _preset(spec: BackendSpec, view: View, steps: int = _STEPS) -> AnyParameters:
+    return spec.dynamics.presets(view)[0].parameters(view.margin.gamma, steps)
 
 
-def _on_the_cpu(entry: Entry, form: str) -> list[Entry]:
+def _on_the_cpu(spec: BackendSpec, form: str) -> list[BackendSpec]:
     return [
         each
         for each in TABLE
-        if each.dynamics is entry.dynamics and each.runs_on("cpu") and form in each.forms
+        if each.dynamics is spec.dynamics and each.runs_on("cpu") and form in each.forms
     ]
 
 
-def _against_torch(backend: IsingBackend, entry: Entry) -> str | None:
+def _against_torch(backend: IsingBackend, spec: BackendSpec) -> str | None:
     """The steps without noise, where the dynamics has them in plain torch."""
     ising = backend.ising
-    if not (plain := [each for each in _on_the_cpu(entry, ising.form) if each.name == "torch"]):
+    if not (plain := [each for each in _on_the_cpu(spec, ising.form) if each.name == "torch"]):
         return None
     # On the CPU and as a sparse matrix, the reference is beyond the reach of a user's TF32 setting.
     couplings = sparse.csr_array(ising.couplings) if ising.form == "dense" else ising.couplings
     reference = plain[0].build(Ising.reduced(couplings, ising.fields))
-    initial, plan = np.random.default_rng(1).uniform(-0.6, 0.6, (_REPLICAS, ising.n)), _plan(entry, ising)
-    if isinstance(plan, Parameters):
+    initial, run = np.random.default_rng(1).uniform(-0.6, 0.6, (_REPLICAS, ising.n)), _preset(spec, ising)
+    if isinstance(run, Parameters):
         # A preset's attractor is too weak, and its steps are too long, for an error in them to show.
-        plan = Parameters(alpha=0.5, beta=0.3, lambda_=1, tau=0.1, sigma=0, steps=3, epochs=2, beta1=0.5)
-    ours, theirs = (each.start(plan, _REPLICAS, 0, initial) for each in (backend, reference))
+        run = Parameters(alpha=0.5, beta=0.3, lambda_=1, tau=0.1, sigma=0, steps=3, epochs=2, beta1=0.5)
+    ours, theirs = (each.start(run, _REPLICAS, 0, initial) for each in (backend, reference))
     for state in (ours, theirs):
-        state.advance(0, max(3 // plan.steps, 1))
+        state.advance(0, max(3 // run.steps, 1))
     # Adam's first step is the gradient's sign, so rounding may turn a few spins the other way.
     if (share := 1 - np.isclose(ours.position(), theirs.position(), atol=0.01).mean()) > 0.01:
         return f"{share:.0%} of the values differ from torch's after 3 steps"
-    if isinstance(plan, Parameters):
-        return _noise(
-            backend.start(replace(plan, tau=1e-12, sigma=_NOISE**2, steps=1), _REPLICAS, 0, initial)
-        )
+    if isinstance(run, Parameters):
+        return _noise(backend.start(replace(run, tau=1e-12, sigma=_NOISE**2, steps=1), _REPLICAS, 0, initial))
     return None
 
 
@@ -179,17 +177,17 @@ def _noise(state: Replicas) -> str | None:
     return None
 
 
-def _against_the_cpu(backend: IsingBackend, entry: Entry) -> str | None:
+def _against_the_cpu(backend: IsingBackend, spec: BackendSpec) -> str | None:
     """What every dynamics must do: score its corners truly, and behave as it does on the CPU."""
-    ising, plan, samples = backend.ising, _plan(entry, backend.ising), []
-    for each in (backend, _on_the_cpu(entry, ising.form)[0].build(ising)):
-        state, middle = each.start(plan, _REPLICAS, 0, None), max(plan.epochs // 2, 1)
+    ising, parameters, samples = backend.ising, _preset(spec, backend.ising), []
+    for each in (backend, _on_the_cpu(spec, ising.form)[0].build(ising)):
+        state, middle = each.start(parameters, _REPLICAS, 0, None), max(parameters.epochs // 2, 1)
         energies, corners = state.advance(0, middle), state.best_spins().copy()
         # This leaves room for TF32, which torch's products use if the user has turned it on.
         if not np.allclose(energies, ising.energies(corners), atol=0.02 * backend.scale):
             return "its energies are not those of its spins"
         # Half-way through a run, the noise still sets how many spins flip.
-        state.advance(middle, min(middle + 1, plan.epochs))
+        state.advance(middle, min(middle + 1, parameters.epochs))
         samples.append({"energy": energies, "number of flips": (state.position() * corners < 0).sum(axis=1)})
     for name, ours in samples[0].items():
         theirs = samples[1][name]

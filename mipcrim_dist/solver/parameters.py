@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, cast, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
@@ -14,6 +14,8 @@ Schedule = Literal["geometric", "linear", "cosine"]
 Attractor = Literal["polynomial", "quadratic", "mean-field"]
 Optimizer = Literal["adam", "momentum", "plain"]
 Update = Literal["synchronous", "in-place"]
+
+BELOW_ZERO = -math.ulp(0)  # as a lower limit, it lets 0 through
 
 
 def require_number(name: str, value: object, rule: str, low: float, high: float = math.inf) -> float:
@@ -36,7 +38,20 @@ def require_counts(frozen: object, *names: str) -> None:
         object.__setattr__(frozen, name, require_count(name, getattr(frozen, name)))
 
 
-BELOW_ZERO = -math.ulp(0)
+def require_choice(name: str, value: object, kind: Any) -> None:
+    """`kind` is a `Literal` of words."""
+    if value not in get_args(kind):
+        raise InputError(f"{name} must be one of {', '.join(get_args(kind))}, got {value!r}")
+
+
+def decay(schedule: Schedule, end: float, epochs: int, first: int, last: int) -> Floats:
+    """Epochs `first` to `last` − 1 of a factor that goes from 1 to `end`."""
+    progress = np.arange(first, last, dtype=np.float64) / max(epochs - 1, 1)
+    if schedule == "geometric":
+        return np.power(end, progress)
+    if schedule == "cosine":
+        progress = (1 - np.cos(np.pi * progress)) / 2
+    return 1 + (end - 1) * progress
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +67,7 @@ class Method:
     attractor: Attractor = "polynomial"
     k: int = 1  # the polynomial attractor's order
     optimizer: Optimizer = "adam"
-    update: Update = "synchronous"
+    update: Update = "synchronous"  # "in-place" hands the noise's schedule to that dynamics
 
     def __post_init__(self) -> None:
         require_counts(self, "steps", "k")
@@ -62,8 +77,7 @@ class Method:
             require_number(name, getattr(self, name), "above 0", 0)
         choices = {"schedule": Schedule, "attractor": Attractor, "optimizer": Optimizer, "update": Update}
         for name, kind in choices.items():
-            if (value := getattr(self, name)) not in get_args(kind):
-                raise InputError(f"{name} must be one of {', '.join(get_args(kind))}, got {value!r}")
+            require_choice(name, getattr(self, name), kind)
         if self.update == "in-place" and self.steps != 1:
             raise InputError(f"the in-place update takes one step per epoch, got steps = {self.steps}")
 
@@ -98,16 +112,9 @@ class Parameters(Method):
 
     def step_sizes(self, first: int, last: int) -> Floats:
         """τ in epochs `first` to `last` − 1."""
-        return self.tau * self._decay(self.tau_decay, first, last)
+        return self.tau * decay(self.schedule, self.tau_decay, self.epochs, first, last)
 
     def deviations(self, first: int, last: int) -> Floats:
-        """√σ of the noise that starts each of the epochs `first` to `last` − 1."""
-        return math.sqrt(self.sigma) * self._decay(math.sqrt(self.sigma_decay), first, last)
-
-    def _decay(self, end: float, first: int, last: int) -> Floats:
-        progress = np.arange(first, last, dtype=np.float64) / max(self.epochs - 1, 1)
-        if self.schedule == "geometric":
-            return np.power(end, progress)
-        if self.schedule == "cosine":
-            progress = (1 - np.cos(np.pi * progress)) / 2
-        return 1 + (end - 1) * progress
+        """√σ/λ of the noise that starts each of the epochs `first` to `last` − 1."""
+        factors = decay(self.schedule, math.sqrt(self.sigma_decay), self.epochs, first, last)
+        return math.sqrt(self.sigma) * factors / self.lambda_

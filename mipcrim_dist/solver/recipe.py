@@ -1,12 +1,10 @@
-"""Parameters freed from a problem's scale, so that they carry over to other problems."""
+"""MiP-CRIM's parameters freed from a problem's scale, so that they carry over to other problems."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 from mipcrim_dist.solver.parameters import BELOW_ZERO, Method, Parameters, require_number
-
-_NOISE_FACTORS = ((2.0, 2.0), (1 / 2.5, 1 / 2.5), (1 / 8, 1 / 8), (1.0, 1 / 200))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,17 +41,6 @@ class Recipe(Method):
             epochs=max(1, round(work / self.steps)),
             **_method(self),
         )
-
-    def variants(self) -> list["Recipe"]:
-        """The recipe with its noise moved far up, down and apart, for problems that it does not suit."""
-        return [self.with_noise(first, last) for first, last in _NOISE_FACTORS]
-
-    def with_noise(self, first: float, last: float) -> "Recipe":
-        """The recipe with these factors on the first and the last epoch's √σ."""
-        decay = min(max(self.sigma_decay * (last / first) ** 2, 1e-16), max(self.sigma_decay, 1.0))
-        # A linear schedule would spend no time on the small scales of a wide range.
-        schedule = "geometric" if decay < 1e-2 and last < first else self.schedule
-        return replace(self, noise=self.noise * first, sigma_decay=decay, schedule=schedule)
 
     @classmethod
     def of(cls, parameters: Parameters, gamma: float) -> "Recipe":

@@ -11,7 +11,9 @@ from typing import Any, TypeVar
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats.atomic import write_atomically
+from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.recipe import Recipe
+from mipcrim_dist.solver.table import all_dynamics
 
 FORMAT = "mipcrim-parameters"
 VERSION = 2
@@ -62,6 +64,22 @@ def read_parameter_file(path: str | os.PathLike[str]) -> tuple[int, dict[str, An
     return version, {
         key: value for key, value in content.items() if key not in ("format", "version", "about")
     }
+
+
+def stored_values(recipe: Any) -> dict[str, Any]:
+    """A recipe as files and answers list it."""
+    stored_as: Any = all_dynamics()[recipe.dynamics].stored_as
+    return asdict(stored_as(**asdict(recipe)) if stored_as else recipe)
+
+
+def restored_recipe(name: object, values: object) -> AnyRecipe:
+    """The reverse of `stored_values`, for the dynamics of this name. What is left out takes its default."""
+    if (dynamics := (known := all_dynamics()).get(str(name))) is None:
+        raise InputError(f"dynamics must be one of {', '.join(known)}, got {name!r}")
+    stored = recipe_from(values, dynamics.stored_as or dynamics.recipe)
+    if stored.dynamics != name:
+        raise InputError(f"the recipe is one for {stored.dynamics}, but dynamics is {name}")
+    return dynamics.recipe(**{own: getattr(stored, own) for own in signature(dynamics.recipe).parameters})
 
 
 def recipe_from(values: object, build: Callable[..., Built]) -> Built:

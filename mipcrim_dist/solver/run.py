@@ -10,7 +10,7 @@ import numpy as np
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems.arrays import Floats, Spins
 from mipcrim_dist.solver.backend import Backend, Leg
-from mipcrim_dist.solver.dynamics import AnyRecipe, Plan
+from mipcrim_dist.solver.dynamics import AnyParameters, AnyRecipe
 
 # How often selection acts in a run, if the run has that many legs.
 _SELECTIONS = 64
@@ -28,7 +28,7 @@ class Run:
     def __init__(
         self,
         backend: Backend,
-        plan: Plan,
+        parameters: AnyParameters,
         replicas: int,
         seed: int,
         legs: int,
@@ -36,10 +36,10 @@ class Run:
         selection: float = 0.0,
         stride: int = 1,
     ) -> None:
-        self.plan, self.legs = plan, min(legs, plan.epochs)
-        self.state = backend.start(plan, replicas, seed, _spread(initial, replicas, backend.view.n))
+        self.parameters, self.legs = parameters, min(legs, parameters.epochs)
+        self.state = backend.start(parameters, replicas, seed, _spread(initial, replicas, backend.view.n))
         self._backend, self._selection, self._stride = backend, selection, stride
-        self._leg_steps = plan.epochs * plan.steps / self.legs
+        self._leg_steps = parameters.epochs * parameters.steps / self.legs
         self._ahead: deque[Floats] = deque()  # the energies after legs that the back end has already run
         self.leg = self.steps = self._interval = 0
         self.energies: Floats = np.zeros(replicas)  # of the current corners
@@ -53,7 +53,7 @@ class Run:
     @property
     def epoch(self) -> int:
         """How much of the schedule lies behind."""
-        return self.plan.epochs * self.leg // self.legs
+        return self.parameters.epochs * self.leg // self.legs
 
     def advance(self, pause: Callable[["Run"], object], ahead: bool = False, until: float = math.inf) -> None:
         """Go on to the end, to the step `until`, or until `pause`, which is asked after every leg, says so.
@@ -70,7 +70,7 @@ class Run:
             self.energies = self._ahead.popleft()
             self._standing = self.energies + (self._standing if self._interval == before else 0)
             self.best = np.minimum(self.best, self.energies)
-            self.steps += (self.epoch - first) * self.plan.steps
+            self.steps += (self.epoch - first) * self.parameters.steps
             if not (self._ahead and self._stride > 1) and pause(self):
                 return
 
@@ -91,7 +91,7 @@ class Run:
             self.leg += int(left / affordable) - 1
 
     def _coming(self) -> Iterator[Leg]:
-        interval, epochs, legs = self._interval, self.plan.epochs, self.legs
+        interval, epochs, legs = self._interval, self.parameters.epochs, self.legs
         for leg in range(self.leg, legs):
             before, interval = interval, leg * _SELECTIONS // legs
             yield Leg(epochs * leg // legs, epochs * (leg + 1) // legs, self._selection * (interval > before))
@@ -112,8 +112,10 @@ def search_run(
     legs = math.ceil(steps / backend.leg_steps) if backend.leg_steps else legs
     # On a core, a dense leg is long enough to be worth a call of its own.
     joins_legs = view.form == "sparse" or backend.device != "cpu"
-    plan, stride = recipe.parameters(view.margin.gamma, steps), max(joins_legs * longest * legs // steps, 1)
-    return Run(backend, plan, replicas, seed, legs, initial, selection, stride)
+    stride = max(joins_legs * longest * legs // steps, 1)
+    return Run(
+        backend, recipe.parameters(view.margin.gamma, steps), replicas, seed, legs, initial, selection, stride
+    )
 
 
 def _spread(initial: Spins | Floats | None, replicas: int, n: int) -> Floats | None:

@@ -1,4 +1,4 @@
-"""One entry to every back end."""
+"""One spec to every back end."""
 
 import logging
 import sys
@@ -14,11 +14,11 @@ from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.batch import Batch, Monitor
 from mipcrim_dist.solver.batches import run_in_batches
 from mipcrim_dist.solver.devices import lasting_fault
-from mipcrim_dist.solver.dynamics import OfDynamics, Plan
+from mipcrim_dist.solver.dynamics import AnyParameters, OfDynamics
 from mipcrim_dist.solver.kernel_check import case_of, kernel_fault
 from mipcrim_dist.solver.memory import batch_size, require_fit
 from mipcrim_dist.solver.parameters import require_count
-from mipcrim_dist.solver.table import Entry, entries_for, entries_on, form_for, require_backend
+from mipcrim_dist.solver.table import BackendSpec, backends_for, backends_on, form_for, require_backend
 from mipcrim_dist.solver.view import View
 
 _log = logging.getLogger(__name__)
@@ -54,13 +54,13 @@ class Solver(Generic[V]):
         self._views: dict[str, View] = {**(structures or {}), view.form: view}
         self.warnings: list[str] = []
         self._asked = backend
-        self._backends: dict[tuple[Entry, str], Backend] = {}
+        self._backends: dict[tuple[BackendSpec, str], Backend] = {}
         self._most_replicas = sys.maxsize
         self._building = threading.Lock()  # a GPU's trials share a solver
 
     def run(
         self,
-        parameters: Plan,
+        parameters: AnyParameters,
         replicas: int,
         seed: int,
         initial: Spins | Floats | None = None,
@@ -79,10 +79,10 @@ class Solver(Generic[V]):
         """The back end that runs these parameters, built on first use."""
         with self._building:
             if (choice := self._choose(method)) not in self._backends:
-                (entry, device), view = choice, self._views[form_for(method, self._views)]
-                backend = entry.build(view, device, self.threads)
+                (spec, device), view = choice, self._views[form_for(method, self._views)]
+                backend = spec.build(view, device, self.threads)
                 if device != "cpu":
-                    backend.fit(entry.dynamics.presets(view)[0])
+                    backend.fit(spec.dynamics.presets(view)[0])
                 self._backends[choice] = backend
         return self._backends[choice]
 
@@ -96,30 +96,30 @@ class Solver(Generic[V]):
         fitting = batch_size(self.view, backend.batch, backend.device, backend.name)
         return min(max(fitting // max(replicas, backend.width), 1), _MOST_RUNS_AT_ONCE)
 
-    def _choose(self, method: OfDynamics) -> tuple[Entry, str]:
+    def _choose(self, method: OfDynamics) -> tuple[BackendSpec, str]:
         """The first line of the table that takes the problem and works, and its device."""
         form, named, fault = form_for(method, self._views), self._asked != "auto", None
-        on_device = named or entries_on("auto", self.device, form)
-        for entry in entries_for(method, self._asked, self.device, form) if on_device else ():
-            if refusal := entry.refusal(self._views[form], self.device):
+        on_device = named or backends_on("auto", self.device, form)
+        for spec in backends_for(method, self._asked, self.device, form) if on_device else ():
+            if refusal := spec.refusal(self._views[form], self.device):
                 if named:
-                    raise InputError(f"the {entry.name} back end {refusal}")
-            elif failure := self._failure(entry):
+                    raise InputError(f"the {spec.name} back end {refusal}")
+            elif failure := self._failure(spec):
                 if named:
                     raise MipcrimError(failure)
                 fault = fault or failure
             else:
-                self._warn(fault, f"the {entry.name} back end runs instead")
-                return entry, self.device
+                self._warn(fault, f"the {spec.name} back end runs instead")
+                return spec, self.device
         self._warn(fault, f"{method.dynamics} runs on the CPU instead")
-        return entries_for(method, "auto", "cpu", form)[0], "cpu"
+        return backends_for(method, "auto", "cpu", form)[0], "cpu"
 
-    def _failure(self, entry: Entry) -> str | None:
+    def _failure(self, spec: BackendSpec) -> str | None:
         """A GPU's kernel is compiled and checked here."""
         if fault := lasting_fault(self.device):
             return fault
-        if entry.is_gpu_kernel and (fault := kernel_fault(entry, self.device, self._case)):
-            return f"the {entry.name} kernel failed its check on {self.device}: {fault}"
+        if spec.is_gpu_kernel and (fault := kernel_fault(spec, self.device, self._case)):
+            return f"the {spec.name} kernel failed its check on {self.device}: {fault}"
         return None
 
     def _warn(self, fault: str | None, consequence: str) -> None:

@@ -10,7 +10,7 @@ from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.memory import batch_size
 from mipcrim_dist.solver.run import search_run
 from mipcrim_dist.solver.solver import Solver
-from mipcrim_dist.solver.table import entries_on
+from mipcrim_dist.solver.table import backends_on
 
 # Like G22 and K2000, and one so large that a GPU replays a graph.
 PROBLEMS = ("er:n=2000,degree=20", "complete:n=2000", "torus:side=500")
@@ -21,8 +21,8 @@ def measure_speed(device: str) -> Iterator[dict[str, Any]]:
     """A row for each problem and dynamics, on the back end that a search would take. A CPU has one thread."""
     for spec in PROBLEMS:
         solver = Solver(generate(spec).ising, device=device)
-        entries = entries_on("auto", device, solver.view.form)
-        for name, dynamics in {entry.dynamics.name: entry.dynamics for entry in entries}.items():
+        specs = backends_on("auto", device, solver.view.form)
+        for name, dynamics in {spec.dynamics.name: spec.dynamics for spec in specs}.items():
             backend = solver.backend_for(recipe := dynamics.presets(solver.view)[0])
             labels = {"device": backend.device, "backend": backend.name, "dynamics": name, "problem": spec}
             yield labels | timed(backend, recipe)

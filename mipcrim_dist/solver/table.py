@@ -9,14 +9,15 @@ from mipcrim_dist.errors import InputError
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.clock import stopped_clock
 from mipcrim_dist.solver.devices import interprets_triton
-from mipcrim_dist.solver.dynamics import Dynamics, OfDynamics
-from mipcrim_dist.solver.mipcrim import lacking_when_fused
+from mipcrim_dist.solver.dynamics import AnyRecipe, Dynamics, OfDynamics
+from mipcrim_dist.solver.mipcrim import fused_lacks
 from mipcrim_dist.solver.view import COUPLINGS, MATRICES, View
 
 _CPU, _GPU, _BOTH = ("cpu",), ("cuda",), ("cpu", "cuda")
+_BITS = "in_place.bits.backend"
 
 
-class Entry(NamedTuple):
+class BackendSpec(NamedTuple):
     """A back end: one dynamics, on some kinds of device, for some forms of view."""
 
     name: str
@@ -58,27 +59,30 @@ def _loaded(path: str) -> Any:
 
 # The first line that fits is the default: of back ends for a dynamics, and of dynamics for a search.
 TABLE = [
-    Entry("in-place", "in_place.cpu_backend.InPlaceBackend", _CPU, MATRICES),
-    Entry(
-        "bits", "in_place.bits.backend.BitsBackend", _GPU, ("sparse",), limit="in_place.bits.backend.refusal"
-    ),
-    Entry("triton", "in_place.triton_backend.TritonInPlace", _GPU, MATRICES),
-    Entry("fused", "mipcrim.sparse_backend.SparseBackend", _CPU, ("sparse",), lacking_when_fused),
-    Entry("fused", "mipcrim.dense_backend.DenseBackend", _CPU, ("dense", "rank-one"), lacking_when_fused),
-    Entry("triton", "mipcrim.triton_backend.TritonBackend", _GPU, COUPLINGS),
-    Entry("torch", "mipcrim.torch_backend.TorchBackend", _BOTH, COUPLINGS),
-    Entry("fused", "momentum.cpu_backend.SparseMomentum", _CPU, ("sparse",)),
-    Entry("fused", "momentum.cpu_backend.DenseMomentum", _CPU, ("dense",)),
-    Entry("triton", "momentum.triton_backend.TritonMomentum", _GPU, MATRICES),
-    Entry("torch", "momentum.torch_backend.TorchMomentum", _BOTH, MATRICES),
-    Entry("moves", "moves.cpu_backend.MoveBackend", _CPU, ("constrained",)),
-    Entry("swaps", "swaps.cpu_backend.SwapBackend", _CPU, ("independent-set",)),
+    BackendSpec("in-place", "in_place.cpu_backend.InPlaceBackend", _CPU, MATRICES),
+    BackendSpec("bits", f"{_BITS}.BitsBackend", _GPU, ("sparse",), limit=f"{_BITS}.refusal"),
+    BackendSpec("triton", "in_place.triton_backend.TritonInPlace", _GPU, MATRICES),
+    BackendSpec("fused", "mipcrim.sparse_backend.SparseBackend", _CPU, ("sparse",), fused_lacks),
+    BackendSpec("fused", "mipcrim.dense_backend.DenseBackend", _CPU, ("dense", "rank-one"), fused_lacks),
+    BackendSpec("triton", "mipcrim.triton_backend.TritonBackend", _GPU, COUPLINGS),
+    BackendSpec("torch", "mipcrim.torch_backend.TorchBackend", _BOTH, COUPLINGS),
+    BackendSpec("fused", "momentum.cpu_backend.SparseMomentum", _CPU, ("sparse",)),
+    BackendSpec("fused", "momentum.cpu_backend.DenseMomentum", _CPU, ("dense",)),
+    BackendSpec("triton", "momentum.triton_backend.TritonMomentum", _GPU, MATRICES),
+    BackendSpec("torch", "momentum.torch_backend.TorchMomentum", _BOTH, MATRICES),
+    BackendSpec("moves", "moves.cpu_backend.MoveBackend", _CPU, ("constrained",)),
+    BackendSpec("swaps", "swaps.cpu_backend.SwapBackend", _CPU, ("independent-set",)),
 ]
 
 
 def all_dynamics() -> dict[str, Dynamics]:
     """Every dynamics by its name, in the table's order."""
-    return {entry.dynamics.name: entry.dynamics for entry in TABLE}
+    return {spec.dynamics.name: spec.dynamics for spec in TABLE}
+
+
+def inadmissible(recipe: AnyRecipe, gamma: float = 1.0) -> str | None:
+    """The condition of its dynamics that a recipe breaks, with the figures for the margin `gamma`."""
+    return all_dynamics()[recipe.dynamics].inadmissible(recipe, gamma)
 
 
 def form_for(method: OfDynamics, views: Mapping[str, View]) -> str:
@@ -93,10 +97,10 @@ def form_for(method: OfDynamics, views: Mapping[str, View]) -> str:
 
 def require_backend(backend: str, device: str) -> None:
     """Refuse a back end that is misspelt or does not run on this kind of device."""
-    names = ["auto", *sorted({entry.name for entry in TABLE})]
+    names = ["auto", *sorted({spec.name for spec in TABLE})]
     if backend not in names:
         raise InputError(f"backend must be one of {', '.join(names)}, got {backend!r}")
-    if entries_on(backend, device):
+    if backends_on(backend, device):
         return
     if device == "cpu":
         interpreter = ", or TRITON_INTERPRET=1" * (backend == "triton")
@@ -105,30 +109,33 @@ def require_backend(backend: str, device: str) -> None:
         raise InputError(f"the {backend} back end runs on the CPU only, got device {device}")
 
 
-def entries_on(backend: str, device: str, form: str | None = None) -> list[Entry]:
-    """The lines that a choice of back end leaves on a device, for one form or for any."""
+def backends_on(backend: str, device: str, form: str | None = None) -> list[BackendSpec]:
+    """The back ends that a name, or "auto", leaves on a device, for one form or for any."""
     interpreted = backend == "triton" and interprets_triton()
     return [
-        entry
-        for entry in TABLE
-        if backend in ("auto", entry.name)
-        and (entry.runs_on(device) or interpreted)
-        and form in (None, *entry.forms)
+        spec
+        for spec in TABLE
+        if backend in ("auto", spec.name)
+        and (spec.runs_on(device) or interpreted)
+        and form in (None, *spec.forms)
     ]
 
 
-def entries_for(method: OfDynamics, backend: str, device: str, form: str | None = None) -> list[Entry]:
-    """The lines that can run these parameters, best first. One asked for by name is never swapped."""
-    own = [entry for entry in TABLE if entry.dynamics.name == method.dynamics]
-    fitting = [entry for entry in entries_on(backend, device, form) if entry in own]
-    if able := [entry for entry in fitting if not entry.lacking(method)]:
+def backends_for(method: OfDynamics, backend: str, device: str, form: str | None = None) -> list[BackendSpec]:
+    """The back ends that can run these parameters, best first. One asked for by name is never swapped."""
+    own = [spec for spec in TABLE if spec.dynamics.name == method.dynamics]
+    fitting = [spec for spec in backends_on(backend, device, form) if spec in own]
+    if able := [spec for spec in fitting if not spec.lacking(method)]:
         return able
     if fitting:
         raise InputError(f"the {fitting[0].name} back end {fitting[0].lacking(method)}")
-    forms = dict.fromkeys(each for entry in own if entry.name == backend for each in entry.forms)
+    forms = dict.fromkeys(each for spec in own if spec.name == backend for each in spec.forms)
     if forms and form not in (None, *forms):
         raise InputError(f"the {backend} back end needs {' or '.join(forms)} couplings, got {form}")
-    places = ", ".join(dict.fromkeys(f"{entry.name} on {' or '.join(entry.devices)}" for entry in own))
+    places = ", ".join(dict.fromkeys(f"{spec.name} on {' or '.join(spec.devices)}" for spec in own))
     raise InputError(
         f"the {method.dynamics} dynamics has the back ends {places}; got backend {backend} on {device}"
     )
+
+
+Entry, entries_on, entries_for = BackendSpec, backends_on, backends_for

@@ -16,7 +16,7 @@ from mipcrim_dist.solver.in_place.bits.layout import SHORT_QUADS, arrange
 from mipcrim_dist.solver.in_place.noise_scales import noise_scales
 from mipcrim_dist.solver.kernel_check import find_race, sample_problem
 from mipcrim_dist.solver.run import search_run
-from mipcrim_dist.solver.table import entries_for
+from mipcrim_dist.solver.table import backends_for
 from tests.solver.targets import BITS, needs_gpu
 
 ANNEAL = Recipe(update="in-place", steps=1, noise=0.5, sigma_decay=0.1, schedule="linear")
@@ -45,7 +45,7 @@ def test_the_awkward_problem_has_each_kind_of_tile():
 
 
 @on_bits
-def test_a_cold_sweep_goes_spin_by_spin_and_is_scored_exactly(device):
+def test_a_cold_step_goes_spin_by_spin_and_is_scored_exactly(device):
     ising, spins = awkward(), np.random.default_rng(1).choice([-1.0, 1.0], (70, 300))
     cold = Recipe(update="in-place", steps=1, noise=0).parameters(1, 1)
     state = BitsBackend(ising, device).start(cold, 70, 0, spins)
@@ -103,14 +103,14 @@ def test_its_replicas_end_as_low_and_as_varied_as_the_cpus(spec, replicas):
 
 @on_bits
 def test_no_shape_changes_a_result(monkeypatch, device):
-    backend, entry = BitsBackend(awkward(100), device), entries_for(ANNEAL, "bits", device)[0]
+    backend, spec = BitsBackend(awkward(100), device), backends_for(ANNEAL, "bits", device)[0]
     assert {twin.shape.words for twin in backend.twins()} == {1, 2, 4}
-    assert find_race(backend, entry) is None
+    assert find_race(backend, spec) is None
 
     # As if a barrier were missing, and one shape read what was yet to be written.
     start = BitsBackend.start
     monkeypatch.setattr(BitsBackend, "start", lambda self, *a: start(self, *a[:2], self.shape.words, None))
-    assert "it has a race" in find_race(backend, entry)
+    assert "it has a race" in find_race(backend, spec)
 
 
 @on_bits

@@ -9,13 +9,16 @@ import torch
 
 from mipcrim_dist import load, solve
 from mipcrim_dist.errors import MipcrimError
+from mipcrim_dist.models import prepare
 from mipcrim_dist.search.presets import strategies_for
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.solver import Recipe, Solver, devices
 from mipcrim_dist.solver.gpu import launches, shapes
 from mipcrim_dist.solver.gpu.device import STREAMS, Device
+from mipcrim_dist.solver.gpu.replicas import ScriptWriter
+from mipcrim_dist.solver.gpu.script import Operation, lines
 from mipcrim_dist.solver.gpu.shapes import Shape
-from mipcrim_dist.solver.in_place.bits.backend import BitsBackend, _Moves
+from mipcrim_dist.solver.in_place.bits.backend import BitsBackend
 from mipcrim_dist.solver.kernel_check import kernel_fault
 from tests.solver.targets import BITS
 
@@ -132,9 +135,7 @@ def test_a_fault_is_an_error_for_a_back_end_that_is_named(emulator, in_the_check
 
 @emulated
 def test_a_kernel_that_fails_its_check_gives_way_with_a_warning(monkeypatch, caplog):
-    monkeypatch.setattr(
-        _Moves, "lines", lambda self, first, last, lines=_Moves.lines: lines(self, first, first)
-    )
+    monkeypatch.setattr(BitsBackend, "writer", lambda *_: ScriptWriter(lambda *_: lines(Operation.MOVE, [])))
     solver = Solver(GRAPH.ising, device="cuda")
     assert solver.run(PLAN, 2, 0).backend == "in-place"
     assert "the bits kernel failed its check on cuda: its mean energy" in caplog.text
@@ -180,5 +181,5 @@ def test_a_shape_is_timed_once_and_weighs_a_short_step(monkeypatch, tmp_path):
 
 @pytest.mark.parametrize(("spec", "rivals"), [("sk:n=50", {"momentum"}), ("torus:side=8", set())])
 def test_on_a_gpu_momentum_competes_on_dense_couplings(spec, rivals):
-    strategies = strategies_for(load(spec).ising, None, Settings(), "cuda")
+    strategies = strategies_for(prepare(load(spec)).model, None, Settings(), "cuda")
     assert {strategy.recipe.dynamics for strategy in strategies} == {"in-place", *rivals}

@@ -19,7 +19,7 @@ from mipcrim_dist.solver.gpu.tiled import tiles
 from mipcrim_dist.solver.kernel_check import find_race, kernel_fault, sample_problem
 from mipcrim_dist.solver.momentum.recipe import MomentumRecipe
 from mipcrim_dist.solver.run import search_run
-from mipcrim_dist.solver.table import entries_for
+from mipcrim_dist.solver.table import backends_for
 from tests.models import random_ising
 from tests.solver.targets import TRITON, needs_gpu, needs_triton
 
@@ -37,7 +37,7 @@ def plan(dynamics, ising, work):
 
 
 def line_for(dynamics, target):
-    return entries_for(RECIPES[dynamics], *target)[0]
+    return backends_for(RECIPES[dynamics], *target)[0]
 
 
 @pytest.fixture
@@ -95,7 +95,7 @@ def test_the_in_place_kernel_reaches_the_cpus_mean_energy(target, form):
 
 
 @on_triton
-def test_a_dense_sweep_goes_spin_by_spin(target):
+def test_a_dense_step_goes_spin_by_spin(target):
     ising, spins = sample_problem("dense", True, n=80), np.ones((2, 80))
     spins[1, ::2] = -1
     cold = Recipe(update="in-place", steps=1, noise=0).parameters(1, 1)
@@ -140,9 +140,9 @@ def test_a_graph_of_launches_ends_where_one_launch_does(monkeypatch, target, dyn
 
     monkeypatch.setattr(backend, "_LAUNCHES_IN_GRAPH", 5)
     monkeypatch.setattr(backend.TiledBackend, "batch", 8)
-    monkeypatch.setattr(kernel_check, "_plan", lambda entry, ising: plan(dynamics, ising, 2))
-    entry = line_for(dynamics, target)
-    assert find_race(entry.build(sample_problem(form, True, n=70), target[1]), entry) is None
+    monkeypatch.setattr(kernel_check, "_plan", lambda spec, ising: plan(dynamics, ising, 2))
+    spec = line_for(dynamics, target)
+    assert find_race(spec.build(sample_problem(form, True, n=70), target[1]), spec) is None
 
 
 @on_triton
@@ -203,8 +203,13 @@ def refused(lines):
 def test_a_faulty_kernel_fails_its_check_and_is_not_swapped_if_named(
     monkeypatch, fresh_checks, target, dynamics, damage, reason
 ):
-    moves = type(line_for(dynamics, target).build(ISING, target[1]).moves(plan(dynamics, ISING, 2)))
-    monkeypatch.setattr(moves, "lines", lambda *arguments, lines=moves.lines: damage(lines(*arguments)))
+    backend = type(line_for(dynamics, target).build(ISING, target[1]))
+
+    def damaged(*arguments, writer=backend.writer):
+        sound = writer(*arguments)
+        return sound._replace(lines=lambda *epochs: damage(sound.lines(*epochs)))
+
+    monkeypatch.setattr(backend, "writer", damaged)
     with pytest.raises(MipcrimError, match=f"the triton kernel failed its check on {target[1]}: .*{reason}"):
         Solver(ISING, *target).run(plan(dynamics, ISING, 2), 2, 0)
 

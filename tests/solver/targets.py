@@ -7,8 +7,7 @@ import pytest
 import torch
 
 from mipcrim_dist.solver.parameters import Method
-from mipcrim_dist.solver.table import TABLE, entries_for
-from mipcrim_dist.solver.view import COUPLINGS
+from mipcrim_dist.solver.table import TABLE, backends_for
 
 needs_triton = pytest.mark.skipif(not find_spec("triton"), reason="Triton is not installed")
 needs_gpu = pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
@@ -32,25 +31,24 @@ BITS = [
 
 
 def cases(dynamics=None):
-    """Each line of the table, or of one dynamics, with each of its devices and forms of couplings."""
+    """Each line of the table, or of one dynamics, with each of its devices and forms."""
     found = []
-    # The moves and the swaps need a structure of their own, and have their own tests.
-    for entry in (entry for entry in TABLE if set(entry.forms) <= set(COUPLINGS)):
-        triton = [needs_triton] if "triton" in entry.path else []
-        devices = {"cuda": [pytest.mark.gpu, needs_gpu, *triton]} if entry.runs_on("cuda") else {}
-        if entry.name == "bits":
+    for spec in TABLE:
+        triton = [needs_triton] if "triton" in spec.path else []
+        devices = {"cuda": [pytest.mark.gpu, needs_gpu, *triton]} if spec.runs_on("cuda") else {}
+        if spec.name == "bits":
             devices["emulated"] = [pytest.mark.emulated]
         else:
             devices["cpu"] = [*triton, needs_interpreter] if triton else []
         for device, marks in devices.items():
-            for form in entry.forms if dynamics in (None, entry.dynamics.name) else ():
-                name = f"{entry.dynamics.name}-{entry.name}-{device}-{form}"
+            for form in spec.forms if dynamics in (None, spec.dynamics.name) else ():
+                name = f"{spec.dynamics.name}-{spec.name}-{device}-{form}"
                 found.append(
-                    pytest.param(entry, device.replace("emulated", "cuda"), form, id=name, marks=marks)
+                    pytest.param(spec, device.replace("emulated", "cuda"), form, id=name, marks=marks)
                 )
     return found
 
 
 def build_backend(name, ising, device="cpu", threads=1):
     """One of MiP-CRIM's back ends, whether or not it would pass its check."""
-    return entries_for(Method(), name, device, ising.form)[0].build(ising, device, threads)
+    return backends_for(Method(), name, device, ising.form)[0].build(ising, device, threads)

@@ -6,11 +6,13 @@ import pytest
 from scipy import stats
 
 from mipcrim_dist import InputError, Ising, Partition, load
-from mipcrim_dist.solver import Recipe, Solver
+from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.backend import Backend
-from mipcrim_dist.solver.in_place import cpu_backend, relay, tabled, votes
+from mipcrim_dist.solver.in_place import block, cpu_backend, relay, tabled, votes
 from mipcrim_dist.solver.in_place.cpu_backend import InPlaceBackend
 from mipcrim_dist.solver.in_place.noise_scales import valley_depth
+from mipcrim_dist.solver.in_place.noise_tables import noise_tables
+from mipcrim_dist.solver.in_place.recipe import InPlaceRecipe
 from mipcrim_dist.solver.run import Run
 from tests.enumeration import all_spins
 from tests.models import random_ising, random_spins
@@ -23,10 +25,10 @@ CASES = [
 
 
 def plan(noise, steps, decay=1.0):
-    return Recipe(update="in-place", steps=1, noise=noise, sigma_decay=decay).parameters(1.0, steps)
+    return InPlaceRecipe(noise=noise, sigma_decay=decay, schedule="geometric").parameters(1.0, steps)
 
 
-def sweep_by_hand(model, order, spins, noise, rng):
+def step_by_hand(model, order, spins, noise, rng):
     matrix, spins = model.couplings @ np.eye(model.n), spins.astype(float)
     sums = np.abs(matrix).sum(axis=1)
     typical = np.mean(np.linalg.norm(matrix[sums > 0], axis=1) / sums[sums > 0])
@@ -48,14 +50,14 @@ def order_of(backend):
 
 
 @pytest.mark.parametrize(("n", "degree", "weights"), CASES)
-def test_a_noiseless_sweep_follows_each_field_in_turn(n, degree, weights):
+def test_a_noiseless_step_follows_each_field_in_turn(n, degree, weights):
     model = random_ising(0, n, degree, weights)
     # A field that breaks every tie, which the kernel and the rule may break differently.
     model = Ising(model.couplings, np.full(n, 0.5))
     backend, start = InPlaceBackend(model), random_spins(1, 70, n)
     replicas = backend.start(plan(0.0, 1), 70, 0, start)
     energies = replicas.advance(0, 1)
-    expected = sweep_by_hand(model, order_of(backend), start, 0.0, np.random.default_rng(0))
+    expected = step_by_hand(model, order_of(backend), start, 0.0, np.random.default_rng(0))
     # Real dense couplings are rounded, so a field within that of zero may go the other way.
     assert (replicas.position() == expected).all(axis=1).mean() >= (0.9 if weights == "real" else 1)
     assert energies == pytest.approx(model.energies(replicas.position()), rel=1e-3)
@@ -67,7 +69,7 @@ def test_tabled_noise_flips_as_often_as_fresh_noise(n, degree, weights):
     backend, start = InPlaceBackend(model), np.tile(random_spins(1, 1, n), (1024, 1))
     replicas = backend.start(plan(0.6, 1), len(start), 0, start)
     replicas.advance(0, 1)
-    expected = sweep_by_hand(model, order_of(backend), start, 0.6, rng)
+    expected = step_by_hand(model, order_of(backend), start, 0.6, rng)
     assert np.abs(replicas.position().mean(axis=0) - expected.mean(axis=0)).max() < 0.2
     assert stats.ttest_ind(model.energies(replicas.position()), model.energies(expected)).pvalue > 1e-4
 
@@ -144,15 +146,15 @@ def test_tables_of_sums_change_only_the_noise(spec, monkeypatch):
         isinstance(with_tables.layout, tabled.TabledLayout)
         and type(by_rows.layout) is not tabled.TabledLayout
     )
-    for backend in (with_tables, by_rows):
-        backend.tables = backend.tables._replace(sizes=np.ones_like(backend.tables.sizes))
+    constant = noise_tables()._replace(sizes=np.ones_like(noise_tables().sizes))
+    monkeypatch.setattr(block, "noise_tables", lambda: constant)
     assert all(map(np.array_equal, history(with_tables), history(by_rows)))
 
 
 def test_one_third_value_rules_out_the_tables():
     couplings = load("complete:n=300").ising.couplings.copy()
     couplings[280, 290] = couplings[290, 280] = 0
-    assert tabled.tabled_layout(Ising(couplings), 1.0, np.ones(300)) is None
+    assert tabled.tabled_layout(Ising(couplings), np.ones(300)) is None
 
 
 @pytest.mark.parametrize("hub", [False, True])
@@ -167,7 +169,7 @@ def test_counting_votes_follows_the_rule_for_weights_of_several_units_and_fields
     assert isinstance(backend.layout, votes.VoteLayout)
     assert backend.layout.rows.narrow == 300 - hub
     # The least noise of the int8 tables turns a spin whose field is zero, and a hub's noise may be nothing.
-    expected = sweep_by_hand(model, order_of(backend), start, 1e-9, rng)
+    expected = step_by_hand(model, order_of(backend), start, 1e-9, rng)
     assert (replicas.position() == expected).all(axis=1).mean() >= (0.9 if hub else 1)
     assert np.array_equal(energies, model.energies(replicas.position()))
     before = replicas.position()

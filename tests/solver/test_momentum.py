@@ -18,7 +18,7 @@ from tests.enumeration import all_spins, one_flip_minima
 from tests.models import random_ising
 from tests.solver.targets import cases
 
-every_backend = pytest.mark.parametrize(("entry", "device", "form"), cases("momentum"))
+every_backend = pytest.mark.parametrize(("spec", "device", "form"), cases("momentum"))
 
 
 def by_the_equations(ising, plan, x):
@@ -37,23 +37,23 @@ def by_the_equations(ising, plan, x):
 
 
 @every_backend
-def test_the_steps_follow_the_equations(entry, device, form):
+def test_the_steps_follow_the_equations(spec, device, form):
     ising = sample_problem(form, fields=True)
     plan = MomentumRecipe(stiffness=0.8, stride=0.6, hold=0.5).parameters(gamma=0.6, work=5)
     initial = np.random.default_rng(0).uniform(-1, 1, (19, ising.n))
-    state = entry.build(ising, device).start(plan, 19, 0, initial)
+    state = spec.build(ising, device).start(plan, 19, 0, initial)
     state.advance(0, 2)
     state.advance(2, 5)
     assert np.abs(state.position() - by_the_equations(ising, plan, initial)).max() < 1e-4
 
 
 @every_backend
-def test_the_last_step_holds_exactly_the_one_flip_minima(entry, device, form):
+def test_the_last_step_holds_exactly_the_one_flip_minima(spec, device, form):
     sample, corners = random_ising(0, 5, 3, "signs", fields=True), all_spins(5)
     dense = sample.couplings @ np.eye(5)
     ising = Ising.reduced(dense if form == "dense" else sparse.csr_array(dense), sample.fields)
     plan = MomentumRecipe(hold=0.9).parameters(ising.margin.gamma, work=1)
-    state = entry.build(ising, device).start(plan, len(corners), 0, corners.astype(float))
+    state = spec.build(ising, device).start(plan, len(corners), 0, corners.astype(float))
     state.advance(0, 1)
     assert np.array_equal((state.position() == corners).all(axis=1), one_flip_minima(ising.energies(corners)))
 

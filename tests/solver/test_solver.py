@@ -13,7 +13,7 @@ from mipcrim_dist.solver.kernel_check import kernel_fault, sample_problem
 from mipcrim_dist.solver.kernels.dense_product import narrow_storage
 from mipcrim_dist.solver.kernels.precision import tolerates_rounding
 from mipcrim_dist.solver.parameters import Method
-from mipcrim_dist.solver.table import entries_for
+from mipcrim_dist.solver.table import backends_for
 
 ISING = sample_problem("sparse", fields=True)
 SHORT = Recipe(steps=2).parameters(ISING.margin.gamma, work=10)
@@ -51,7 +51,7 @@ def device_memory(monkeypatch):
     ],
 )
 def test_the_back_end_suits_the_method_and_the_device(device, method, name):
-    assert [entries_for(Method(**method), asked, device)[0].name for asked in ("auto", name)] == [name] * 2
+    assert [backends_for(Method(**method), asked, device)[0].name for asked in ("auto", name)] == [name] * 2
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_problem_too_big_is_refused_before_its_model_is_built(problem):
 
 @pytest.mark.parametrize("form", ["sparse", "dense", "rank-one"])
 def test_the_cpu_kernels_pass_the_check(form):
-    assert kernel_fault(entries_for(Method(), "fused", "cpu", form)[0], "cpu", form) is None
+    assert kernel_fault(backends_for(Method(), "fused", "cpu", form)[0], "cpu", form) is None
 
 
 def test_precision_is_lowered_only_where_it_is_safe():

@@ -11,7 +11,7 @@ from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import IsingBackend, Leg
 from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.gpu.device import open_device
-from mipcrim_dist.solver.gpu.replicas import DeviceReplicas, Moves, Storage
+from mipcrim_dist.solver.gpu.replicas import DeviceReplicas, ScriptWriter, Storage
 from mipcrim_dist.solver.gpu.shapes import Shape, best_shape
 
 _SIZE_CLASSES_PER_OCTAVE = 2
@@ -27,7 +27,7 @@ class DeviceBackend(IsingBackend, Storage):
         self.gpu = open_device(device)
 
     @abstractmethod
-    def moves(self, plan: Any) -> Moves: ...
+    def writer(self, parameters: Any) -> ScriptWriter: ...
 
     @abstractmethod
     def shapes(self) -> list[Shape]:
@@ -48,13 +48,13 @@ class DeviceBackend(IsingBackend, Storage):
 
         def step_seconds(shape: Shape) -> float:
             backend = self.with_shape(shape)
-            plan = recipe.parameters(ising.margin.gamma, 2 * backend.call_steps)
-            state, half = backend.start(plan, backend.batch, 0, None), max(plan.epochs // 2, 1)
+            parameters = recipe.parameters(ising.margin.gamma, 2 * backend.call_steps)
+            state, half = backend.start(parameters, backend.batch, 0, None), max(parameters.epochs // 2, 1)
             # The first launch may have to load the kernel or capture a graph.
             for _ in range(2):
                 began = time.perf_counter()
                 state.advance(0, half)
-            return (time.perf_counter() - began) / (half * plan.steps)
+            return (time.perf_counter() - began) / (half * parameters.steps)
 
         sizes = ising.n, getattr(ising.couplings, "size", 0)
         classes = [(size**_SIZE_CLASSES_PER_OCTAVE).bit_length() for size in sizes]
@@ -62,7 +62,7 @@ class DeviceBackend(IsingBackend, Storage):
         self.shape = best_shape(self.shapes(), step_seconds, key)
 
     def start(self, parameters: Any, replicas: int, seed: int, initial: Floats | None) -> DeviceReplicas:
-        return DeviceReplicas(self, self.moves(parameters), replicas, seed, initial)
+        return DeviceReplicas(self, self.writer(parameters), replicas, seed, initial)
 
     def run_legs(self, state: Any, legs: Iterator[Leg], energies: Floats) -> list[Floats]:
         return list(state.run_legs(legs))

@@ -1,6 +1,6 @@
 """A run's state on the device, and the scripts that move it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -21,14 +21,12 @@ class Memory(NamedTuple):
     sums: Tensor
 
 
-class Moves(Protocol):
-    """A plan as a dynamics' kernel reads it."""
+class ScriptWriter(NamedTuple):
+    """A run's parameters as a dynamics' kernel reads them."""
 
-    @property
-    def constants(self) -> tuple[float, ...]: ...
-
-    def lines(self, first: int, last: int) -> Array:
-        """The lines for these epochs. Each has `plane` 1 if it writes the positions to the other plane."""
+    # For epochs `first` to `last` − 1. A line has `plane` 1 if it writes the positions to the other plane.
+    lines: Callable[[int, int], Array]
+    constants: tuple[float, ...] = ()
 
 
 class Storage(Kernel, Protocol):
@@ -53,8 +51,10 @@ class Storage(Kernel, Protocol):
 
 
 class DeviceReplicas:
-    def __init__(self, backend: Storage, moves: Moves, count: int, seed: int, initial: Floats | None) -> None:
-        self._backend, self._moves, self._count, self._plane = backend, moves, count, 0
+    def __init__(
+        self, backend: Storage, writer: ScriptWriter, count: int, seed: int, initial: Floats | None
+    ) -> None:
+        self._backend, self._writer, self._count, self._plane = backend, writer, count, 0
         self._opening = [lines(Operation.START, initial is None)]
         width, gpu = backend.width, backend.gpu
         blocks = -(-count // width)
@@ -77,12 +77,12 @@ class DeviceReplicas:
             if selection:
                 counts = backend.width, self._count % backend.width
                 parts.append(lines(Operation.SELECT, *(copies_among(count, selection) for count in counts)))
-            parts += [self._moves.lines(first, last), lines(Operation.SCORE), lines(Operation.KEEP, number)]
+            parts += [self._writer.lines(first, last), lines(Operation.SCORE), lines(Operation.KEEP, number)]
         script = backend.completed(np.concatenate(parts))
         planes = (self._plane + np.cumsum(script["plane"])) % 2
         script["plane"] ^= planes.astype(np.int16)
         constants, self._plane = np.zeros(CONSTANTS, np.float32), int(planes[-1])
-        constants[: len(self._moves.constants)], self._jobs["lines"] = self._moves.constants, len(script)
+        constants[: len(self._writer.constants)], self._jobs["lines"] = self._writer.constants, len(script)
         content = np.concatenate([constants.view(np.uint8), script.view(np.uint8)])
         return submit(Request(backend, self._jobs, content, number + 1))[:, : self._count] * backend.scale
 

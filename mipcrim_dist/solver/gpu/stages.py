@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from mipcrim_dist.problems.arrays import Array
-from mipcrim_dist.solver.kernels.compiling import kernel
+from mipcrim_dist.solver.kernels.colouring import colours_of
 from mipcrim_dist.solver.kernels.simd import round_up
 
 
 def in_stages(matrix: sparse.csr_array, lengths: Array, in_turn: bool) -> list[Array]:
     """Each stage's spins, longest row first. `in_turn` gives each colour a stage; else there is one."""
-    pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
-    colours = _colours(*pattern) if in_turn else np.zeros_like(lengths)
+    pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
+    colours = colours_of(*pattern) if in_turn else np.zeros_like(lengths)
     order = np.lexsort((-lengths, colours))
     return np.split(order, np.flatnonzero(np.diff(colours[order])) + 1)
 
@@ -27,17 +27,3 @@ def hubs_among(alone: Array, shared: Array, rows: int, workers: int = 1) -> int:
     rest = np.cumsum(costs.reshape(-1, rows)[::-1], axis=0)[::-1].ravel()[: len(own)]
     costliest = np.maximum(costs[: len(own)], np.minimum(own, alone.max(initial=0)))
     return int(np.argmin(own + rest + (workers - 1) * costliest))
-
-
-@kernel()
-def _colours(starts: Array, columns: Array) -> Array:
-    """Greedy, and with as many colours as it takes: two neighbours in one stage would be a race."""
-    n = len(starts) - 1
-    colours, barred_for = np.zeros(n, np.int64), np.full(n + 1, -1)
-    for spin in range(n):
-        for other in columns[starts[spin] : starts[spin + 1]]:
-            if other < spin:
-                barred_for[colours[other]] = spin
-        while barred_for[colours[spin]] == spin:
-            colours[spin] += 1
-    return colours

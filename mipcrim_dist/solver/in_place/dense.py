@@ -3,7 +3,7 @@
 Couplings are held as the narrowest integers that keep them: reading rows is most of the work.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.in_place.noise_tables import NoiseTables, following
-from mipcrim_dist.solver.in_place.stride import Stride
+from mipcrim_dist.solver.in_place.block import Block, Stride
+from mipcrim_dist.solver.in_place.noise_tables import following
 from mipcrim_dist.solver.kernels.compiling import kernel
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
 from mipcrim_dist.solver.kernels.simd import aligned, convert, full, load, round_up, store, to_bits
 
+_WIDTH = 32
 # Spins are decided this many at a time, and their flips then reach all the other fields in one pass.
 _GROUP = 64
 # Rounding to int16 is allowed where a typical coupling keeps this many units.
@@ -29,9 +30,7 @@ _ALL, _ALL_BUT_FIRST = ~np.uint64(0), ~np.uint64(1)
 class DenseLayout:
     """A problem arranged for the kernel."""
 
-    width = 32
-
-    def __init__(self, ising: Ising, scale: float, noise: Floats) -> None:
+    def __init__(self, ising: Ising, noise: Floats) -> None:
         matrix: Any = ising.couplings
         dtype, unit = storage_for(ising)
         self.n, self.padded = ising.n, round_up(ising.n, _GROUP)
@@ -45,10 +44,7 @@ class DenseLayout:
             self.rows.reshape(self.n, self.padded)[rows, : self.n] = whole
         self.fields = np.zeros(self.padded, np.float32)
         self.fields[: self.n], self.norms[: self.n] = ising.fields / unit, noise / unit
-        self.energy_unit = unit / scale
-
-    def block(self, key: np.uint64, initial: Floats | None, tables: NoiseTables) -> "DenseBlock":
-        return DenseBlock(self, key, initial, tables)
+        self.block, self.width, self.unit = DenseBlock, _WIDTH, unit
 
 
 def storage_for(ising: Ising) -> tuple[type, float]:
@@ -71,56 +67,54 @@ def storage_for(ising: Ising) -> tuple[type, float]:
     return np.int32, max(gamma, finest)
 
 
-class DenseState(ABC):
+class DenseState(Block):
     """The replicas of a dense kernel: a row of spins for each, and a row of sums that follow from them."""
 
-    def __init__(self, n: int, spins: Spins, sums: Array, key: np.uint64, initial: Floats | None) -> None:
+    def _place(self, n: int, spins: Spins, sums: Array, initial: Floats | None) -> None:
         self._n, self._spins, self._sums = n, spins, sums
         if initial is None:
-            initial = np.random.default_rng(int(key)).uniform(-1, 1, (len(spins), n))
+            initial = np.random.default_rng(int(self._key)).uniform(-1, 1, (len(spins), n))
         spins[:] = 1
         spins[: len(initial), :n] = np.where(initial < 0, -1, 1)
-        self._best_spins, self._best_energies = spins.copy(), np.full(len(spins), np.inf)
+        self._best_spins = spins.copy()
 
     @abstractmethod
-    def _sweeps(self, first: int, deviations: Floats) -> Floats:
-        """One sweep per deviation, and the energies after the last."""
+    def _take_steps(self, first: int, deviations: Floats) -> Floats:
+        """One step per deviation, and the energies after the last."""
 
-    def advance(self, stride: Stride) -> None:
+    def _run(self, stride: Stride) -> None:
         first, bounds, copies, deviations, energies = stride
         for leg, count in enumerate(copies):
             if count:
                 ranking = np.argsort(energies[leg], kind="stable")
                 self.copy(ranking[:count], ranking[-count:])
-            now = self._sweeps(first + int(bounds[leg]), deviations[bounds[leg] : bounds[leg + 1]])
+            now = self._take_steps(first + int(bounds[leg]), deviations[bounds[leg] : bounds[leg + 1]])
             improved, energies[leg + 1] = now < self._best_energies, now
             self._best_spins[improved], self._best_energies[improved] = self._spins[improved], now[improved]
 
     def copy(self, sources: Array, targets: Array) -> None:
         self._spins[targets], self._sums[targets] = self._spins[sources], self._sums[sources]
 
-    def spins(self, best: bool) -> Spins:
+    def _corners(self, best: bool) -> Spins:
         return (self._best_spins if best else self._spins)[:, : self._n].copy()
 
 
 class DenseBlock(DenseState):
     """32 replicas, whose sums are their fields."""
 
-    def __init__(
-        self, layout: DenseLayout, key: np.uint64, initial: Floats | None, tables: NoiseTables
-    ) -> None:
-        self._layout, self._key, self._tables = layout, key, tables
+    def _start(self, initial: Floats | None) -> None:
+        layout = self._layout
         spins = np.empty((layout.width, layout.padded), dtype=np.int8)
-        super().__init__(layout.n, spins, aligned(spins.size, np.int32).reshape(spins.shape), key, initial)
+        self._place(layout.n, spins, aligned(spins.size, np.int32).reshape(spins.shape), initial)
         self._sums[:] = layout.sums
         for sums, row in zip(self._sums, spins, strict=True):
             _flip_from_all_up(layout.rows, sums, row)
 
-    def _sweeps(self, first: int, deviations: Floats) -> Floats:
+    def _take_steps(self, first: int, deviations: Floats) -> Floats:
         layout, tables = self._layout, self._tables
         model = layout.rows, layout.n, layout.fields, layout.norms, tables.sizes, tables.shift
-        energies: Floats = _sweep(*model, self._sums, self._spins, self._key, first, deviations)
-        return energies * layout.energy_unit
+        energies: Floats = _steps(*model, self._sums, self._spins, self._key, first, deviations)
+        return energies
 
 
 @kernel(_nrt=False)
@@ -143,7 +137,7 @@ def _flip_from_all_up(rows: Array, sums: Array, spins: Spins) -> None:
 
 
 @kernel()
-def _sweep(
+def _steps(
     rows: Array,
     n: int,
     fields: Array,
@@ -156,7 +150,7 @@ def _sweep(
     first_epoch: int,
     deviations: Floats,
 ) -> Floats:
-    """One sweep per deviation, as in the sparse kernel. Returns the energies in the couplings' unit."""
+    """One step per deviation, as in the sparse kernel. Returns the energies in the couplings' unit."""
     padded, energies = len(fields), np.zeros(len(all_spins))
     up, down = np.empty(_GROUP, dtype=np.int64), np.empty(_GROUP, dtype=np.int64)
     for replica in range(len(all_spins)):

@@ -1,6 +1,6 @@
 """Folded Gaussian noise for the in-place kernels, read from shuffled tables at random offsets.
 
-Drawing afresh would cost several times the rest of an update. docs/search.md measures the tables.
+Drawing afresh would cost several times the rest of an update. docs/benchmarks.md measures the tables.
 """
 
 from functools import cache
@@ -30,15 +30,15 @@ class NoiseTables(NamedTuple):
 
 @cache
 @stopped_clock()
-def noise_tables(offset_bits: int = OFFSET_BITS) -> NoiseTables:
-    """Tables of 2^`offset_bits` values, the same in every process."""
-    count = 1 << offset_bits
+def noise_tables() -> NoiseTables:
+    """Tables of 2^OFFSET_BITS values, the same in every process."""
+    count = 1 << OFFSET_BITS
     quantiles = (np.random.RandomState(0).permutation(count) + 0.5) / count
     sizes = np.resize(list(map(NormalDist().inv_cdf, 0.5 + quantiles / 2)), count + WINDOW).astype(np.float32)
     scales = 2 ** (LOWEST_OCTAVE + np.arange(RUNGS, dtype=np.float32) / RUNGS_PER_OCTAVE)
     # For a whole number f, f < η exactly when f < ⌈η⌉.
     ladder = np.minimum(np.ceil(np.outer(scales, sizes)), 127).astype(np.int8)
-    return NoiseTables(sizes, ladder.ravel(), np.uint64(64 - offset_bits))
+    return NoiseTables(sizes, ladder.ravel(), np.uint64(64 - OFFSET_BITS))
 
 
 @inlined()
@@ -49,6 +49,6 @@ def following(state: Any) -> Any:
 
 @inlined()
 def rung_of(deviation: Any, state: Any) -> Any:
-    """A sweep's place on the ladder. Dithering by the generator's low bits makes it right on average."""
+    """A step's place on the ladder. Dithering by the generator's low bits makes it right on average."""
     level = (np.log2(deviation + 1e-30) - LOWEST_OCTAVE) * RUNGS_PER_OCTAVE + (state & 0xFF) / 256
     return int(np.floor(level))

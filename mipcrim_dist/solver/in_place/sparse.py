@@ -11,15 +11,8 @@ import numpy as np
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.in_place import relay
-from mipcrim_dist.solver.in_place.colouring import colours_of
-from mipcrim_dist.solver.in_place.noise_tables import (
-    RUNGS,
-    RUNGS_PER_OCTAVE,
-    NoiseTables,
-    following,
-    rung_of,
-)
-from mipcrim_dist.solver.in_place.stride import Stride, rank
+from mipcrim_dist.solver.in_place.block import Block, Stride, rank, update_order
+from mipcrim_dist.solver.in_place.noise_tables import RUNGS, RUNGS_PER_OCTAVE, following, rung_of
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
 from mipcrim_dist.solver.kernels.simd import (
@@ -57,8 +50,6 @@ class _Rows(NamedTuple):
 class SparseLayout:
     """A problem arranged for the kernel."""
 
-    width = WIDTH
-
     def __init__(self, ising: Ising, scale: float, noise: Floats) -> None:
         matrix: Any = ising.couplings
         arrays = (matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), matrix.data, ising.fields)
@@ -67,60 +58,46 @@ class SparseLayout:
         lengths = padded_lengths(np.diff(arrays[0]), 2)
         groups = relay.neighbourhoods(*arrays[:2], lengths)
         # By length, so that loop ends are predicted.
-        self.order = np.lexsort((colours_of(*arrays[:2]), lengths, groups, units == 0))
+        self.order = update_order(*arrays[:2], lengths, groups, units == 0)
         self.place = np.empty_like(self.order)
         self.place[self.order] = np.arange(ising.n)
         arranged = _arrange(*arrays, noise, units, lengths, self.order, self.place, scale)
         self.rows = _Rows(int(np.count_nonzero(units)), *arranged)
         self.relay = relay.install(self.rows.starts, self.rows.edges)
-
-    def block(self, key: np.uint64, initial: Floats | None, tables: NoiseTables) -> "SparseBlock":
-        return SparseBlock(self, key, initial, tables)
+        self.block, self.width, self.unit = SparseBlock, WIDTH, scale
 
 
-class SparseBlock:
-    """The state of 64 replicas."""
-
-    def __init__(
-        self, layout: SparseLayout, key: np.uint64, initial: Floats | None, tables: NoiseTables
-    ) -> None:
-        self._layout, self._key, self._tables = layout, key, tables
-        n = len(layout.order)
+class SparseBlock(Block):
+    def _start(self, initial: Floats | None) -> None:
+        layout, n = self._layout, len(self._layout.order)
         self._words = np.empty(n + len(layout.relay.senders), dtype=np.uint64)
         self._bits = self._words[:n]
         if initial is None:
-            self._bits[:] = np.random.PCG64(int(key)).random_raw(n)
+            self._bits[:] = np.random.PCG64(int(self._key)).random_raw(n)
         else:
-            self._bits[:] = _pack(np.ascontiguousarray(initial < 0))[layout.order]
+            octets = np.zeros((n, WIDTH // 8), np.uint8)
+            octets[:, : -(-len(initial) // 8)] = np.packbits(initial < 0, axis=0, bitorder="little").T
+            self._bits[:] = octets.view("<u8")[layout.order, 0]
         self._fill_slots()
-        self._best_bits, self._best_energies = self._bits.copy(), np.full(WIDTH, np.inf)
+        self._best_bits = self._bits.copy()
 
-    def advance(self, stride: Stride) -> None:
+    def _run(self, stride: Stride) -> None:
         rows, panels = self._layout.rows, self._layout.relay
-        sweeping, scoring = (*rows[:-2], *panels, *self._tables), (*rows[:4], *rows[-2:], panels.ahead)
+        stepping, scoring = (*rows[:-2], *panels, *self._tables), (*rows[:4], *rows[-2:], panels.ahead)
         best = self._best_bits, self._best_energies
-        _legs(sweeping, scoring, (panels.senders, panels.slots), self._words, self._key, best, *stride)
+        _legs(stepping, scoring, (panels.senders, panels.slots), self._words, self._key, best, *stride)
 
     def copy(self, sources: Array, targets: Array) -> None:
         _copy_lanes(self._bits, sources, targets)
         self._fill_slots()
 
-    def spins(self, best: bool) -> Spins:
+    def _corners(self, best: bool) -> Spins:
         spins: Spins = _unpack((self._best_bits if best else self._bits)[self._layout.place])
         return spins
 
     def _fill_slots(self) -> None:
-        plan = self._layout.relay
-        relay.send(plan.senders, plan.slots[0], plan.slots[-1], self._words)
-
-
-@kernel()
-def _pack(negative: Array) -> Array:
-    bits = np.zeros(negative.shape[1], dtype=np.uint64)
-    for lane in range(len(negative)):
-        for spin in range(len(bits)):
-            bits[spin] |= np.uint64(negative[lane, spin]) << np.uint64(lane)
-    return bits
+        panels = self._layout.relay
+        relay.send(panels.senders, panels.slots[0], panels.slots[-1], self._words)
 
 
 @kernel()
@@ -224,7 +201,7 @@ def _real_field(edges: Array, edge: Any, end: Any, base: Any, bits: Array) -> An
 
 
 @kernel(_nrt=False)
-def _sweep(
+def _steps(
     narrow: int,
     starts: Array,
     edges: Array,
@@ -243,7 +220,7 @@ def _sweep(
     first_epoch: int,
     deviations: Floats,
 ) -> None:
-    """One sweep per deviation: spin i flips where sᵢ(Js + h)ᵢ < deviation · normᵢ · |z|."""
+    """One step per deviation: spin i flips where sᵢ(Js + h)ᵢ < deviation · normᵢ · |z|."""
     for epoch in range(len(deviations)):
         state = mix(key + GOLDEN * np.uint64(first_epoch + epoch))
         deviation = np.float32(deviations[epoch])
@@ -299,7 +276,7 @@ def _score(
 
 @kernel()
 def _legs(
-    sweeping: Any,
+    stepping: Any,
     scoring: Any,
     sending: Any,
     words: Array,
@@ -320,5 +297,5 @@ def _legs(
             _copy_lanes(words[: len(best[0])], ranking[:count], ranking[WIDTH - count :])
             relay.send(senders, slots[0], slots[-1], words)
         first_epoch, own = first + bounds[leg], deviations[bounds[leg] : bounds[leg + 1]]
-        _sweep(*(sweeping + (words, key, first_epoch, own)))  # noqa: RUF005
+        _steps(*(stepping + (words, key, first_epoch, own)))  # noqa: RUF005
         _score(*(scoring + (words, energies[leg + 1]) + best))  # noqa: RUF005

@@ -11,7 +11,7 @@ import numpy as np
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.in_place.dense import DenseState, storage_for
-from mipcrim_dist.solver.in_place.noise_tables import NoiseTables, following
+from mipcrim_dist.solver.in_place.noise_tables import following
 from mipcrim_dist.solver.kernels import table_product
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
@@ -28,14 +28,12 @@ class TabledLayout(NamedTuple):
     patterns: Array
     fields: Array
     norms: Array
-    energy_unit: float
+    unit: float
+    block: Any
     width: int = _WIDTH
 
-    def block(self, key: np.uint64, initial: Floats | None, tables: NoiseTables) -> "TabledBlock":
-        return TabledBlock(self, key, initial, tables)
 
-
-def tabled_layout(ising: Ising, scale: float, noise: Floats) -> TabledLayout | None:
+def tabled_layout(ising: Ising, noise: Floats) -> TabledLayout | None:
     """None if the couplings do not suit. A row's sum has to fit int16."""
     matrix: Any = ising.couplings
     if not (table_product.may_have_two_values(matrix) and ising.n < 2**15):
@@ -43,28 +41,25 @@ def tabled_layout(ising: Ising, scale: float, noise: Floats) -> TabledLayout | N
     dtype, unit = storage_for(ising)
     if dtype is not np.int8 or (patterns := table_product.pack(matrix, unit)) is None:
         return None
-    return TabledLayout(patterns, ising.fields / unit, (noise / unit).astype(np.float32), unit / scale)
+    return TabledLayout(patterns, ising.fields / unit, (noise / unit).astype(np.float32), unit, TabledBlock)
 
 
 class TabledBlock(DenseState):
     """For each spin and replica, the sum of the spins to which it has the higher coupling."""
 
-    def __init__(
-        self, layout: TabledLayout, key: np.uint64, initial: Floats | None, tables: NoiseTables
-    ) -> None:
-        self._layout, self._key, self._tables = layout, key, tables
-        n = len(layout.fields)
+    def _start(self, initial: Floats | None) -> None:
+        layout, n = self._layout, len(self._layout.fields)
         spins, sums = (aligned(n * _WIDTH, dtype).reshape(n, _WIDTH).T for dtype in (np.int8, np.int16))
-        super().__init__(n, spins, sums, key, initial)
+        self._place(n, spins, sums, initial)
         self._scratch = aligned(TABLES * _TABLE, np.int8)
         _sum_up(layout.patterns, spins.T, sums.T, self._scratch)
 
-    def _sweeps(self, first: int, deviations: Floats) -> Floats:
+    def _take_steps(self, first: int, deviations: Floats) -> Floats:
         layout, tables = self._layout, self._tables
         model = layout.patterns, layout.fields, layout.norms, tables.sizes, tables.shift
         state, energies = (self._spins.T, self._sums.T, self._scratch), np.empty(_WIDTH)
-        _sweep(*model, *state, self._key, first, deviations, energies)
-        return energies * layout.energy_unit
+        _steps(*model, *state, self._key, first, deviations, energies)
+        return energies
 
 
 @inlined(_nrt=False)
@@ -101,7 +96,7 @@ def _sum_up(patterns: Array, spins: Spins, sums: Array, tables: Array) -> None:
 
 
 @kernel(_nrt=False)
-def _sweep(
+def _steps(
     patterns: Array,
     fields: Floats,
     norms: Array,
@@ -115,7 +110,7 @@ def _sweep(
     deviations: Floats,
     energies: Floats,
 ) -> None:
-    """One sweep per deviation, as in the sparse kernel, and then the energies."""
+    """One step per deviation, as in the sparse kernel, and then the energies."""
     n, low = len(spins), np.float32(np.int8(patterns[-1, 0, 0]))
     rise, total = np.float32(np.int8(patterns[-1, 0, 1])) - low, full(np.float32(0), _WIDTH)
     for spin in range(n):

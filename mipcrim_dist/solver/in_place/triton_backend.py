@@ -12,29 +12,13 @@ import triton
 import triton.language as tl
 
 from mipcrim_dist.problems.arrays import Array, Floats
+from mipcrim_dist.solver.gpu.replicas import ScriptWriter
 from mipcrim_dist.solver.gpu.script import Operation, lines
 from mipcrim_dist.solver.gpu.tiled.backend import TiledBackend
-from mipcrim_dist.solver.gpu.tiled.fields import (
-    ROWS,
-    Model,
-    local_fields,
-    places,
-    spins_of,
-)
+from mipcrim_dist.solver.gpu.tiled.fields import ROWS, Model, local_fields, places, spins_of
 from mipcrim_dist.solver.gpu.tiled.noise import normal
 from mipcrim_dist.solver.in_place.noise_scales import noise_scales
-from mipcrim_dist.solver.parameters import Parameters
-
-
-class _Moves:
-    constants = ()
-
-    def __init__(self, parameters: Parameters) -> None:
-        self._parameters = parameters
-
-    def lines(self, first: int, last: int) -> Array:
-        p = self._parameters
-        return lines(Operation.MOVE, np.arange(first, last), p.deviations(first, last) / p.lambda_)
+from mipcrim_dist.solver.in_place.recipe import InPlaceParameters
 
 
 @triton.jit
@@ -95,5 +79,8 @@ class TritonInPlace(TiledBackend):
     def factors(self) -> Floats:
         return noise_scales(self.ising) / self.scale
 
-    def moves(self, plan: Parameters) -> _Moves:
-        return _Moves(plan)
+    def writer(self, parameters: InPlaceParameters) -> ScriptWriter:
+        def steps(first: int, last: int) -> Array:
+            return lines(Operation.MOVE, np.arange(first, last), parameters.deviations(first, last))
+
+        return ScriptWriter(steps)

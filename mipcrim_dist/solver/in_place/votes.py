@@ -12,10 +12,9 @@ from numba import njit
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.in_place.colouring import colours_of
-from mipcrim_dist.solver.in_place.noise_tables import RUNGS, RUNGS_PER_OCTAVE, NoiseTables, following, rung_of
+from mipcrim_dist.solver.in_place.block import Block, Stride, rank, update_order
+from mipcrim_dist.solver.in_place.noise_tables import RUNGS, RUNGS_PER_OCTAVE, following, rung_of
 from mipcrim_dist.solver.in_place.relay import RELAY_FROM
-from mipcrim_dist.solver.in_place.stride import Stride, rank
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
 from mipcrim_dist.solver.kernels.simd import (
@@ -61,16 +60,14 @@ class _Rows(NamedTuple):
 class VoteLayout:
     """A problem arranged for the kernel."""
 
-    width = WIDTH
-
-    def __init__(self, ising: Ising, scale: float, noise: Floats) -> None:
+    def __init__(self, ising: Ising, noise: Floats) -> None:
         matrix: Any = ising.couplings
         unit = ising.margin.gamma
         fields, sizes = (np.rint(each / unit).astype(np.int32) for each in (ising.fields, ising.row_weights))
         lengths, hubs = padded_lengths(sizes - np.abs(fields), 4), sizes > _NARROW_VOTES
         pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
         # By length, so that loop ends are predicted.
-        self.order = np.lexsort((colours_of(*pattern), lengths, hubs))
+        self.order = update_order(*pattern, lengths, hubs)
         self.place = np.argsort(self.order)
         starts = np.append(0, np.cumsum(lengths[self.order])).astype(np.uint64)
         weights = np.rint(matrix.data / unit).astype(np.int32)
@@ -81,40 +78,33 @@ class VoteLayout:
         self.rows = _Rows(
             int(np.count_nonzero(~hubs)), starts, votes, bases, fields[self.order], rungs, norms
         )
-        self.energy_unit = unit / scale
-
-    def block(self, key: np.uint64, initial: Floats | None, tables: NoiseTables) -> "VoteBlock":
-        return VoteBlock(self, key, initial, tables)
+        self.block, self.width, self.unit = VoteBlock, WIDTH, unit
 
 
-class VoteBlock:
+class VoteBlock(Block):
     """The state of 64 replicas: the spins, their opposites, and zeros for a row's padding to read."""
 
-    def __init__(
-        self, layout: VoteLayout, key: np.uint64, initial: Floats | None, tables: NoiseTables
-    ) -> None:
-        self._layout, self._key, self._tables = layout, key, tables
-        size = len(layout.order) * _BYTES
+    def _start(self, initial: Floats | None) -> None:
+        layout, size = self._layout, len(self._layout.order) * _BYTES
         self._state = aligned(2 * size + _BYTES, np.int8)
         self._spins, self._opposites = self._state[:size], self._state[size : 2 * size]
         if initial is None:
-            self._spins[:] = np.random.PCG64(int(key)).random_raw(size // 8).view(np.int8) & 0x11
+            self._spins[:] = np.random.PCG64(int(self._key)).random_raw(size // 8).view(np.int8) & 0x11
         else:
             negative = np.zeros((WIDTH, len(layout.order)), np.int8)
             negative[: len(initial)] = initial < 0
             self._spins[:] = (negative[:_BYTES] | negative[_BYTES:] * 16).T[layout.order].ravel()
         np.bitwise_xor(self._spins, 0x11, out=self._opposites)
-        self._best, self._best_energies = self._spins.copy(), np.full(WIDTH, np.inf)
+        self._best = self._spins.copy()
 
-    def advance(self, stride: Stride) -> None:
+    def _run(self, stride: Stride) -> None:
         best = self._best, self._best_energies
         _legs(tuple(self._layout.rows), tuple(self._tables), self._state, self._key, best, *stride)
-        stride.energies[1:] *= self._layout.energy_unit
 
     def copy(self, sources: Array, targets: Array) -> None:
         _copy_lanes(self._spins, self._opposites, sources, targets)
 
-    def spins(self, best: bool) -> Spins:
+    def _corners(self, best: bool) -> Spins:
         spins: Spins = _unpack(self._best if best else self._spins, self._layout.place)
         return spins
 
@@ -208,7 +198,7 @@ def _leg(
     best: Array,
     best_energies: Floats,
 ) -> None:
-    """One sweep per deviation, as in `sparse.py`. Then the energies, and each replica's best state."""
+    """One step per deviation, as in `sparse.py`. Then the energies, and each replica's best state."""
     (narrow, starts, votes, bases, fields, rungs, norms), (sizes, ladder, shift) = rows, tables
     n = np.uint64(len(bases))
     for epoch in range(len(deviations)):

@@ -22,6 +22,7 @@ import numba
 import numpy as np
 from llvmlite.binding import ffi
 from numba.core import caching, serialize
+from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
@@ -68,83 +69,40 @@ def cache_folder() -> Path:
     return (Path(chosen, "mipcrim-dist") if chosen else cache_root()) / "kernels"
 
 
-class _Locator:
-    """What Numba asks of a cache's place."""
-
-    def __init__(self, function: Callable[..., Any], file: str) -> None:
-        self._py_file, self._line = file, function.__code__.co_firstlineno
-        self._folder = cache_folder() / f"{Path(file).stem}-{_digest(Path(file))}"
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], file: str) -> "_Locator":
-        return cls(function, file)
-
-    def ensure_cache_path(self) -> None:
-        self._folder.mkdir(parents=True, exist_ok=True)
-
-    def get_cache_path(self) -> str:
-        return str(self._folder)
-
-    def get_source_stamp(self) -> str:
-        return self._folder.name
-
-    def get_disambiguator(self) -> str:
-        return str(self._line)
-
-
-class _Results(caching.CompileResultCacheImpl):  # type: ignore[misc]
-    _locator_classes = (_Locator,)
-
-
-class _Builds:
-    """What Numba asks of a kernel's files. Its key holds the signature, the processor and the bytecode."""
-
-    def __init__(self, folder: str, name: str) -> None:
-        self._folder, self._name = Path(folder), name
-
-    def path(self, key: Any) -> Path:
-        build = repr((key, numba.__version__, llvmlite.__version__, np.__version__))
-        return self._folder / f"{self._name}-{hashlib.sha256(build.encode()).hexdigest()[:16]}.nbc"
-
-    def load(self, key: Any) -> Any:
-        if (content := read_cached(self.path(key))) is None:
-            return None
-        # Two types can print alike.
-        stored_key, code = pickle.loads(content)
-        return code if stored_key == key else None
-
-    def save(self, key: Any, code: Any) -> None:
-        write_cached(self.path(key), serialize.dumps((key, code)))
-
-
-class _SharedCache(caching.FunctionCache):  # type: ignore[misc]
+class _SharedCache(caching.NullCache):  # type: ignore[misc]
     """Of the processes that miss a kernel, one compiles it and the others wait. It need not be writable."""
 
-    _impl_class = _Results
-
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _Builds(self.cache_path, self._impl.filename_base)
-        self.held = ExitStack()
+        file, self.held = Path(function.__code__.co_filename), ExitStack()
+        self._stem = cache_folder() / f"{file.stem}-{_digest(file)}" / function.__qualname__
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        if (found := self._loaded(signature, context)) is not None:
+        path = self._path(signature, context.codegen())
+        if (found := _loaded(path, signature, context)) is not None:
             return found
         _announce()
         context.refresh()
         # Windows has no such lock, and there each process compiles for itself.
         if sys.platform != "win32":
             with suppress(OSError):
-                self._wait_for_turn(self._cache_file.path(self._index_key(signature, context.codegen())))
-        return self._loaded(signature, context)
+                self._wait_for_turn(path)
+        return _loaded(path, signature, context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, result)
+        # Such code holds addresses of this process.
+        if not result.library.has_dynamic_globals:
+            write_cached(
+                self._path(signature, result.codegen), serialize.dumps((signature, result._reduce()))
+            )
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        versions = numba.__version__, llvmlite.__version__, np.__version__, sys.implementation.cache_tag
+        build = repr((signature, codegen.magic_tuple(), versions))
+        return Path(f"{self._stem}-{hashlib.sha256(build.encode()).hexdigest()[:16]}.nbc")
 
     def _wait_for_turn(self, build: Path) -> None:
         """`filelock` would stop this thread during a fork, while the fork waits for it to finish."""
-        self._impl.locator.ensure_cache_path()
+        build.parent.mkdir(parents=True, exist_ok=True)
         lock = self.held.enter_context(build.with_suffix(".lock").open("ab"))
         deadline = time.monotonic() + PATIENCE_SECONDS
         while time.monotonic() < deadline:
@@ -153,13 +111,18 @@ class _SharedCache(caching.FunctionCache):  # type: ignore[misc]
                 return
             time.sleep(0.05)
 
-    def _loaded(self, signature: Any, context: Any) -> Any:
-        # Numba's own load first imports all that its compiler needs, which takes longer than the load.
-        rtsys.initialize(context)
-        try:
-            return self._load_overload(signature, context)
-        except Exception:  # A signature may name a class that has moved since. Compiling replaces the file.
-            return None
+
+def _loaded(path: Path, signature: Any, context: Any) -> Any:
+    if (content := read_cached(path)) is None:
+        return None
+    # Numba's own load first imports all that its compiler needs, which takes longer than the load.
+    rtsys.initialize(context)
+    try:
+        stored_for, code = pickle.loads(content)
+        # Two types can print alike.
+        return CompileResult._rebuild(context, *code) if stored_for == signature else None
+    except Exception:  # A signature may name a class that has moved since. Compiling replaces the file.
+        return None
 
 
 @cache

@@ -22,11 +22,6 @@ NORMAL_FIT = (
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def seed_key(seed: int) -> np.uint64:
-    """A seed of any size as 64 well-mixed bits."""
-    return np.uint64(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
-
-
 @kernel()
 def mix(value: Any) -> Any:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""

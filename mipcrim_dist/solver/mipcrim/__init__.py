@@ -4,7 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from mipcrim_dist.problems import Ising
+from mipcrim_dist.solver.attractors import broken_inequality
 from mipcrim_dist.solver.dynamics import Dynamics
+from mipcrim_dist.solver.noise_levels import with_alternatives, with_noise
 from mipcrim_dist.solver.recipe import Recipe
 from mipcrim_dist.solver.structure import structure_of
 from mipcrim_dist.solver.view import COUPLINGS
@@ -20,8 +22,7 @@ _PRESETS: dict[str, tuple[Any, ...]] = {
 
 
 def _presets(model: Ising) -> list[Recipe]:
-    preset = Recipe(**dict(zip(_COLUMNS, _PRESETS[structure_of(model)], strict=True)))
-    return [preset, *preset.variants()]
+    return with_alternatives(Recipe(**dict(zip(_COLUMNS, _PRESETS[structure_of(model)], strict=True))))
 
 
 def _after_collapse(recipe: Recipe, steps: int) -> tuple[str, str, Recipe] | None:
@@ -32,7 +33,7 @@ def _after_collapse(recipe: Recipe, steps: int) -> tuple[str, str, Recipe] | Non
     return cause, "τ was lowered", replace(recipe, step=min(recipe.step / 2, 2.0))
 
 
-def lacking_when_fused(method: Any) -> str | None:
+def fused_lacks(method: Any) -> str | None:
     """Why the fused CPU kernels cannot run a method, or None if they can."""
     simple = method.attractor == "quadratic" or (method.attractor == "polynomial" and method.k == 1)
     if simple and method.optimizer == "adam":
@@ -60,6 +61,7 @@ DYNAMICS = Dynamics(
     },
     presets=_presets,
     forms=COUPLINGS,
-    milder=lambda recipe, share: recipe.with_noise(share, 1.0),
+    inadmissible=lambda recipe, gamma: broken_inequality(recipe.parameters(gamma, 1), gamma),
+    milder=with_noise,
     after_collapse=_after_collapse,
 )

@@ -14,7 +14,6 @@ from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.attractors import Slope
 from mipcrim_dist.solver.backend import ADAM_EPSILON, IsingBackend, Replicas
 from mipcrim_dist.solver.blocks import Blocks
-from mipcrim_dist.solver.kernels.threads import Team
 from mipcrim_dist.solver.parameters import Parameters
 
 _CPU_BLOCK, _GPU_BLOCK = 32, 256
@@ -68,7 +67,7 @@ class TorchReplicas(Columns):
         schedule = zip(range(first, last), p.step_sizes(first, last), p.deviations(first, last), strict=True)
         for epoch, tau, deviation in schedule:
             if epoch > 0:
-                noise = torch.empty_like(u).normal_(0, deviation / p.lambda_, generator=self.random)
+                noise = torch.empty_like(u).normal_(0, deviation, generator=self.random)
                 u = corners(u) + noise
             mean, square = torch.zeros_like(u), torch.zeros_like(u)
             for t in range(1, p.steps + 1):
@@ -96,7 +95,6 @@ class TorchBackend(IsingBackend):
         self.fields = torch.tensor(ising.fields[:, None] / self.scale, dtype=torch.float32, device=device)
         self.product = self._product_with(ising.couplings)
         self.width = _CPU_BLOCK if device == "cpu" else _GPU_BLOCK
-        self._team = Team(threads)
 
     def start(self, parameters: Any, replicas: int, seed: int, initial: Floats | None) -> Replicas:
         if self.device != "cpu":
@@ -106,7 +104,7 @@ class TorchBackend(IsingBackend):
             count = min(_CPU_BLOCK, replicas - first)
             rows = None if initial is None else initial[first : first + count]
             blocks.append(self.replicas(self, parameters, count, short_seed(seed, first), rows))
-        return _SingleThreadedBlocks(blocks, _CPU_BLOCK, replicas, self._team)
+        return _SingleThreadedBlocks(blocks, _CPU_BLOCK, replicas, self.team)
 
     def _product_with(self, couplings: Couplings) -> Callable[[Tensor], Tensor]:
         """u ↦ Ju/scale."""

@@ -9,6 +9,7 @@ import triton.language as tl
 from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.solver.attractors import MEAN_FIELD_WALL, Slope
 from mipcrim_dist.solver.backend import ADAM_EPSILON
+from mipcrim_dist.solver.gpu.replicas import ScriptWriter
 from mipcrim_dist.solver.gpu.script import Operation, lines
 from mipcrim_dist.solver.gpu.tiled.backend import TiledBackend
 from mipcrim_dist.solver.gpu.tiled.fields import (
@@ -24,30 +25,6 @@ from mipcrim_dist.solver.gpu.tiled.noise import normal
 from mipcrim_dist.solver.parameters import Parameters
 
 _EPSILON, _WALL = tl.constexpr(ADAM_EPSILON), tl.constexpr(MEAN_FIELD_WALL)
-
-
-class _Moves:
-    """An epoch is a line for its noise, with index −epoch, and then one with index t for each step."""
-
-    def __init__(self, parameters: Parameters, scale: float) -> None:
-        p = self._parameters = parameters
-        t, adam = np.arange(1, p.steps + 1), p.optimizer == "adam"
-        beta1 = 0.0 if p.optimizer == "plain" else p.beta1
-        self.constants = (*Slope.of(p, scale), beta1, p.beta2, adam, p.steps)
-        # Adam's factors and bias corrections are here.
-        rates = (1 - p.beta1) / (1 - p.beta1**t) / p.lambda_ if adam else scale
-        self._epoch = lines(Operation.MOVE, np.arange(p.steps + 1))
-        self._epoch["b"][1:], self._rates = (1 - p.beta2) / (1 - p.beta2**t), rates
-
-    def lines(self, first: int, last: int) -> Array:
-        p, epochs = self._parameters, np.tile(self._epoch, (last - first, 1))
-        epochs["plane"] = 1
-        epochs["index"][:, 0], epochs["a"][:, 0] = (
-            -np.arange(first, last),
-            p.deviations(first, last) / p.lambda_,
-        )
-        epochs["a"][:, 1:] = p.step_sizes(first, last)[:, None] * self._rates
-        return epochs.ravel()[first == 0 :]
 
 
 @triton.jit
@@ -103,5 +80,19 @@ class TritonBackend(TiledBackend):
 
     move, planes = _move, 4
 
-    def moves(self, plan: Parameters) -> _Moves:
-        return _Moves(plan, self.scale)
+    def writer(self, parameters: Parameters) -> ScriptWriter:
+        p, t, adam = parameters, np.arange(1, parameters.steps + 1), parameters.optimizer == "adam"
+        # Adam's factors and bias corrections are here.
+        rates = (1 - p.beta1) / (1 - p.beta1**t) / p.lambda_ if adam else self.scale
+        epoch = lines(Operation.MOVE, np.arange(p.steps + 1))
+        epoch["b"][1:], epoch["plane"] = (1 - p.beta2) / (1 - p.beta2**t), 1
+
+        def epochs(first: int, last: int) -> Array:
+            """An epoch is a line for its noise, with index −epoch, and one with index t for each step."""
+            made = np.tile(epoch, (last - first, 1))
+            made["index"][:, 0], made["a"][:, 0] = -np.arange(first, last), p.deviations(first, last)
+            made["a"][:, 1:] = p.step_sizes(first, last)[:, None] * rates
+            return made.ravel()[first == 0 :]
+
+        beta1 = 0.0 if p.optimizer == "plain" else p.beta1
+        return ScriptWriter(epochs, (*Slope.of(p, self.scale), beta1, p.beta2, adam, p.steps))

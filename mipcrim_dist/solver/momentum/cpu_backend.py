@@ -4,33 +4,31 @@ from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.solver.kernels import table_product
 from mipcrim_dist.solver.kernels.noise import LANES
 from mipcrim_dist.solver.kernels.simd import aligned
 from mipcrim_dist.solver.mipcrim.dense_backend import DenseBackend, DenseBlock
+from mipcrim_dist.solver.mipcrim.fused import FusedBlock
 from mipcrim_dist.solver.mipcrim.sparse_backend import SparseBackend, SparseBlock
 from mipcrim_dist.solver.momentum import cpu_kernels
-from mipcrim_dist.solver.momentum.mechanics import PACES, Mechanics, Turns
+from mipcrim_dist.solver.momentum.mechanics import PACES, Turns, WithMechanics
 
 
-class _Rolling:
+class _Rolling(FusedBlock):
     """Adds velocities and stiffnesses to a block."""
 
-    _x: Array
-    _moments: Array
-
-    def __init__(self, backend: "SparseMomentum | DenseMomentum", plan: Any, *rest: Any) -> None:
-        super().__init__(backend, plan, *rest)  # type: ignore[call-arg]
+    def __init__(self, backend: Any, parameters: Any, *rest: Any) -> None:
+        super().__init__(backend, parameters, *rest)
         np.clip(self._x, -1, 1, out=self._x)
-        motion, self._turns = backend.mechanics.motion(plan), Turns(plan)
+        motion, self._turns = backend.mechanics.motion(parameters), Turns(parameters)
+        inverse_masses = backend.mechanics.inverse_masses[backend.order].astype(np.float32)
         self._moments = aligned(2 * backend.ising.n * LANES, np.float32)
         self._moments.reshape(-1, 2, LANES)[:, 1] = motion.stiffness
-        self._constants = backend.inverse_masses, PACES * np.float32(motion.rate), motion.alpha
+        self._constants = inverse_masses, PACES * np.float32(motion.rate), motion.alpha
 
     def copy(self, sources: Array, targets: Array) -> None:
-        super().copy(sources, targets)  # type: ignore[misc]
+        super().copy(sources, targets)
         columns = self._moments.reshape(-1, LANES)
         columns[:, targets] = columns[:, sources]
 
@@ -49,22 +47,12 @@ class _DenseBlock(_Rolling, DenseBlock):
         cpu_kernels.run_dense(*self._backend.model, *state, *self._motion(first, last))
 
 
-class SparseMomentum(SparseBackend):
+class SparseMomentum(WithMechanics, SparseBackend):
     block = _SparseBlock
 
-    def __init__(self, ising: Ising, device: str = "cpu", threads: int = 1) -> None:
-        super().__init__(ising, device, threads)
-        self.mechanics = Mechanics(ising, self.scale)
-        self.inverse_masses = self.mechanics.inverse_masses[self.order].astype(np.float32)
 
-
-class DenseMomentum(DenseBackend):
+class DenseMomentum(WithMechanics, DenseBackend):
     block = _DenseBlock
-
-    def __init__(self, ising: Ising, device: str = "cpu", threads: int = 1) -> None:
-        super().__init__(ising, device, threads)
-        self.mechanics = Mechanics(ising, self.scale)
-        self.inverse_masses = self.mechanics.inverse_masses.astype(np.float32)
 
     def _packed(self, couplings: Array, unit: float, kind: Any) -> Array:
         """No noise takes these spins out of the box, so the tables can serve."""

@@ -1,5 +1,6 @@
 """The masses and the time step that suit a problem, which every back end shares."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ from scipy.linalg import eigvalsh_tridiagonal
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.problems.couplings import row_squares
-from mipcrim_dist.solver.momentum.recipe import MomentumPlan
+from mipcrim_dist.solver.backend import IsingBackend
+from mipcrim_dist.solver.momentum.recipe import MomentumParameters
 
 _LANCZOS_STEPS = 20
 # There is no noise, so replicas that start alike, or that selection has copied, would stay alike for ever.
@@ -37,25 +39,33 @@ class Mechanics:
         self._lowest, self._highest = _spectrum(ising, np.sqrt(self.inverse_masses / scale))
         self._scale = scale
 
-    def motion(self, plan: MomentumPlan) -> Motion:
-        stiffness = plan.stiffness * self._highest
+    def motion(self, parameters: MomentumParameters) -> Motion:
+        stiffness = parameters.stiffness * self._highest
         # The fastest mode has ω² = stiffness − lowest, and a step is stable while ωΔt < 2.
-        rate = (2 * plan.stride) ** 2 / (stiffness - self._lowest)
-        return Motion(rate, plan.alpha / self._scale, stiffness)
+        rate = (2 * parameters.stride) ** 2 / (stiffness - self._lowest)
+        return Motion(rate, parameters.alpha / self._scale, stiffness)
+
+
+class WithMechanics(IsingBackend):
+    """The first base of each back end of this dynamics."""
+
+    @cached_property
+    def mechanics(self) -> Mechanics:
+        return Mechanics(self.ising, self.scale)
 
 
 class Turns:
     """The attractor's turn: each step multiplies a spin's stiffness by a + b·u². The last leaves none."""
 
-    def __init__(self, plan: MomentumPlan) -> None:
-        self._plan, self.reached = plan, 0
+    def __init__(self, parameters: MomentumParameters) -> None:
+        self._parameters, self.reached = parameters, 0
 
     def take(self, first: int, last: int) -> Floats:
-        """(a, b) for each of these steps. The first makes up for any that a run in a hurry has skipped."""
-        plan = self._plan
-        remaining = plan.epochs - np.arange(first, last, dtype=np.float64)
-        turns = np.column_stack([1 - 1 / remaining, plan.hold / remaining * (remaining > 1)])
-        turns[:1] *= (plan.epochs - first) / max(plan.epochs - self.reached, plan.epochs - first, 1)
+        """(a, b) for each of these steps. The first makes up for any that a shortened run has skipped."""
+        epochs, hold = self._parameters.epochs, self._parameters.hold
+        remaining = epochs - np.arange(first, last, dtype=np.float64)
+        turns = np.column_stack([1 - 1 / remaining, hold / remaining * (remaining > 1)])
+        turns[:1] *= (epochs - first) / max(epochs - self.reached, epochs - first, 1)
         self.reached = last
         return turns
 

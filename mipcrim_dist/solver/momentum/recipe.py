@@ -24,7 +24,7 @@ class _Ratios:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MomentumPlan(_Ratios):
+class MomentumParameters(_Ratios):
     """One run. Its last step has the attractor −αx²/2."""
 
     alpha: float
@@ -43,6 +43,6 @@ class MomentumPlan(_Ratios):
 class MomentumRecipe(_Ratios):
     """Ratios to a problem's own spectrum, so that they carry over to other problems."""
 
-    def parameters(self, gamma: float, work: int) -> MomentumPlan:
-        """The plan for `work` steps. It ends in the middle of the admissible region, 0 < α < γ."""
-        return MomentumPlan(alpha=gamma / 2, epochs=max(1, work), **asdict(self))
+    def parameters(self, gamma: float, work: int) -> MomentumParameters:
+        """A run of `work` steps, which ends in the middle of the admissible region, 0 < α < γ."""
+        return MomentumParameters(alpha=gamma / 2, epochs=max(1, work), **asdict(self))

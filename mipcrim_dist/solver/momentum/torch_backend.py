@@ -1,22 +1,25 @@
 """The momentum dynamics in plain torch, on a CPU or a CUDA device. The fast kernels are tested against it."""
 
-from functools import cached_property
-
 import numpy as np
 import torch
 
 from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.mipcrim.torch_backend import Columns, TorchBackend
-from mipcrim_dist.solver.momentum.mechanics import PACES, Mechanics, Turns
-from mipcrim_dist.solver.momentum.recipe import MomentumPlan
+from mipcrim_dist.solver.momentum.mechanics import PACES, Turns, WithMechanics
+from mipcrim_dist.solver.momentum.recipe import MomentumParameters
 
 
 class _Balls(Columns):
     def __init__(
-        self, model: "TorchMomentum", plan: MomentumPlan, count: int, seed: int, initial: Floats | None
+        self,
+        model: "TorchMomentum",
+        parameters: MomentumParameters,
+        count: int,
+        seed: int,
+        initial: Floats | None,
     ) -> None:
-        super().__init__(model, plan, count, seed, initial)
-        self.motion, self.turns = model.mechanics.motion(plan), Turns(plan)
+        super().__init__(model, parameters, count, seed, initial)
+        self.motion, self.turns = model.mechanics.motion(parameters), Turns(parameters)
         self.inverse_masses = self.u.new_tensor(model.mechanics.inverse_masses[:, None])
         self.rates = self.u.new_tensor(self.motion.rate * np.resize(PACES, count))
         self.u, self.velocity = self.u.clamp(-1, 1), torch.zeros_like(self.u)
@@ -38,9 +41,5 @@ class _Balls(Columns):
             values[:, targets.tolist()] = values[:, sources.tolist()]
 
 
-class TorchMomentum(TorchBackend):
+class TorchMomentum(WithMechanics, TorchBackend):
     replicas = _Balls
-
-    @cached_property
-    def mechanics(self) -> Mechanics:
-        return Mechanics(self.ising, self.scale)

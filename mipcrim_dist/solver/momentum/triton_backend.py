@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 import triton
 import triton.language as tl
 
 from mipcrim_dist.problems.arrays import Array, Floats
-from mipcrim_dist.solver.gpu.replicas import DeviceReplicas
+from mipcrim_dist.solver.gpu.replicas import DeviceReplicas, ScriptWriter
 from mipcrim_dist.solver.gpu.script import Operation, lines
 from mipcrim_dist.solver.gpu.tiled.backend import TiledBackend
 from mipcrim_dist.solver.gpu.tiled.fields import (
@@ -21,23 +19,10 @@ from mipcrim_dist.solver.gpu.tiled.fields import (
     spins_of,
     store_positions,
 )
-from mipcrim_dist.solver.momentum.mechanics import PACE_GAP, PACES, Mechanics, Turns
-from mipcrim_dist.solver.momentum.recipe import MomentumPlan
+from mipcrim_dist.solver.momentum.mechanics import PACE_GAP, PACES, Turns, WithMechanics
+from mipcrim_dist.solver.momentum.recipe import MomentumParameters
 
 _PACE_GAP, _PACES = tl.constexpr(PACE_GAP), tl.constexpr(len(PACES))
-
-
-class _Moves:
-    """A line for each step. The run's first has index 0, and sets the velocities and the stiffnesses."""
-
-    def __init__(self, plan: MomentumPlan, mechanics: Mechanics) -> None:
-        self.constants, self._turns = mechanics.motion(plan), Turns(plan)
-
-    def lines(self, first: int, last: int) -> Array:
-        indices = self._turns.reached + np.arange(last - first)
-        steps = lines(Operation.MOVE, indices, *self._turns.take(first, last).T)
-        steps["plane"] = 1
-        return steps
 
 
 @triton.jit
@@ -69,20 +54,25 @@ def _move(
     store_positions(model, n, out, spins, tl.minimum(tl.maximum(u, -1.0), 1.0), form)
 
 
-class TritonMomentum(TiledBackend):
+class TritonMomentum(WithMechanics, TiledBackend):
     move, planes, carried = _move, 4, 2
 
-    @cached_property
-    def _mechanics(self) -> Mechanics:
-        return Mechanics(self.ising, self.scale)
-
     def factors(self) -> Floats:
-        return self._mechanics.inverse_masses
+        return self.mechanics.inverse_masses
 
-    def moves(self, plan: MomentumPlan) -> _Moves:
-        return _Moves(plan, self._mechanics)
+    def writer(self, parameters: MomentumParameters) -> ScriptWriter:
+        turns = Turns(parameters)
+
+        def steps(first: int, last: int) -> Array:
+            """The run's first line has index 0, and sets the velocities and the stiffnesses."""
+            indices = turns.reached + np.arange(last - first)
+            made = lines(Operation.MOVE, indices, *turns.take(first, last).T)
+            made["plane"] = 1
+            return made
+
+        return ScriptWriter(steps, self.mechanics.motion(parameters))
 
     def start(
-        self, parameters: MomentumPlan, replicas: int, seed: int, initial: Floats | None
+        self, parameters: MomentumParameters, replicas: int, seed: int, initial: Floats | None
     ) -> DeviceReplicas:
         return super().start(parameters, replicas, seed, None if initial is None else initial.clip(-1, 1))

@@ -32,12 +32,12 @@ class SwapRecipe:
         require_number("memory", self.memory, "between 0 and 1", 0, 1)
         require_number("heat", self.heat, "above 0", 0)
 
-    def parameters(self, gamma: float, work: int) -> "SwapPlan":
-        return SwapPlan(**asdict(self), epochs=max(work, 1))
+    def parameters(self, gamma: float, work: int) -> "SwapParameters":
+        return SwapParameters(**asdict(self), epochs=max(work, 1))
 
 
 @dataclass(frozen=True, kw_only=True)
-class SwapPlan(SwapRecipe):
+class SwapParameters(SwapRecipe):
     epochs: int
     steps: int = 1
 

@@ -9,8 +9,7 @@ from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import IsingBackend, Replicas
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.kernels.simd import aligned, round_up
-from mipcrim_dist.solver.kernels.threads import Team
-from mipcrim_dist.solver.swaps import SwapPlan, kernel
+from mipcrim_dist.solver.swaps import SwapParameters, kernel
 
 # A leg's moves look at about this many vertices, which takes some milliseconds.
 _LEG_VERTICES = 2**26
@@ -39,10 +38,10 @@ class SwapBackend(IsingBackend):
         self.empty, single = ising.energies(empty) - float(ising.offset)
         self.per_vertex = single - self.empty
 
-    def start(self, parameters: SwapPlan, replicas: int, seed: int, initial: Floats | None) -> Replicas:
+    def start(self, parameters: SwapParameters, replicas: int, seed: int, initial: Floats | None) -> Replicas:
         """A walk forgets its start within a few moves, so it takes none."""
         keys = np.random.SeedSequence(seed).generate_state(replicas, np.uint64)
-        return Blocks([_Walker(self, parameters, key) for key in keys], 1, replicas, Team(1))
+        return Blocks([_Walker(self, parameters, key) for key in keys], 1, replicas, self.team)
 
     def _packed(self, rows: Array) -> Array:
         padded = np.pad(rows, ((0, 0), (0, 64 * self.words - rows.shape[1])))
@@ -52,17 +51,17 @@ class SwapBackend(IsingBackend):
 class _Walker:
     """One replica. Its corner is the largest set that it has met."""
 
-    def __init__(self, backend: SwapBackend, plan: SwapPlan, key: np.uint64) -> None:
-        self._backend, self._plan, self._key = backend, plan, key
+    def __init__(self, backend: SwapBackend, parameters: SwapParameters, key: np.uint64) -> None:
+        self._backend, self._parameters, self._key = backend, parameters, key
         rows = kernel.DIGITS + backend.digits
         self._sets = aligned(rows * backend.words, np.uint64).reshape(rows, backend.words)
         self._tally, self._uses = np.zeros(kernel.TALLIES, np.int64), np.zeros(backend.ising.n, np.int32)
         self._home = np.zeros_like(self._sets)
 
     def advance(self, first: int, last: int) -> Floats:
-        backend, plan = self._backend, self._plan
+        backend, heats = self._backend, self._parameters.heats(first, last)
         state = self._sets, self._home, self._tally, self._uses
-        kernel.walk(backend.graph, backend.everyone, *state, plan.memory, self._key, plan.heats(first, last))
+        kernel.walk(backend.graph, backend.everyone, *state, self._parameters.memory, self._key, heats)
         energies: Floats = backend.empty + backend.per_vertex * self._tally[[kernel.BEST_SIZE]]
         return energies
 

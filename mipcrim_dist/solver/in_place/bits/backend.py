@@ -17,7 +17,7 @@ from mipcrim_dist.solver.gpu.backend import DeviceBackend
 from mipcrim_dist.solver.gpu.device import open_device
 from mipcrim_dist.solver.gpu.driver import Module
 from mipcrim_dist.solver.gpu.nvrtc import cached_binary
-from mipcrim_dist.solver.gpu.replicas import Memory
+from mipcrim_dist.solver.gpu.replicas import Memory, ScriptWriter
 from mipcrim_dist.solver.gpu.script import CONSTANTS, Operation, lines
 from mipcrim_dist.solver.gpu.shapes import Shape
 from mipcrim_dist.solver.in_place.bits.layout import (
@@ -30,7 +30,7 @@ from mipcrim_dist.solver.in_place.bits.layout import (
 )
 from mipcrim_dist.solver.in_place.noise_scales import noise_scales
 from mipcrim_dist.solver.in_place.noise_tables import LOWEST_OCTAVE, RUNGS, RUNGS_PER_OCTAVE, noise_tables
-from mipcrim_dist.solver.parameters import Parameters
+from mipcrim_dist.solver.in_place.recipe import InPlaceParameters
 
 MOST_THREADS = {1: 1024, 2: 768, 4: 512}  # by the words to a thread, as the kernel's launch bounds have it
 # By their instructions, a coupling costs the Triton kernel more than this many votes cost this one.
@@ -76,17 +76,6 @@ def module_on(device: str) -> Module:
     return Module(gpu, cached_binary(source(), gpu.capability))
 
 
-class _Moves:
-    constants = ()
-
-    def __init__(self, parameters: Parameters) -> None:
-        self._parameters = parameters
-
-    def lines(self, first: int, last: int) -> Array:
-        deviations = self._parameters.deviations(first, last) / self._parameters.lambda_
-        return lines(Operation.MOVE, np.arange(first, last), level_of(deviations / 2.0**LOWEST_OCTAVE))
-
-
 class BitsBackend(DeviceBackend):
     """A block is one word of 32 replicas. A block of threads takes one, two or four of them."""
 
@@ -124,8 +113,12 @@ class BitsBackend(DeviceBackend):
         shapes = [shape for shape in self.shapes() if shape.threads == MOST_THREADS[shape.words]]
         return [self.with_shape(shape) for shape in (*shapes, Shape(1, threads=LANES))]
 
-    def moves(self, plan: Parameters) -> _Moves:
-        return _Moves(plan)
+    def writer(self, parameters: InPlaceParameters) -> ScriptWriter:
+        def steps(first: int, last: int) -> Array:
+            levels = level_of(parameters.deviations(first, last) / 2.0**LOWEST_OCTAVE)
+            return lines(Operation.MOVE, np.arange(first, last), levels)
+
+        return ScriptWriter(steps)
 
     def allocate(self, blocks: int) -> Memory:
         sizes = (1, self.ising.n), (self.ising.n,), (2, LANES)

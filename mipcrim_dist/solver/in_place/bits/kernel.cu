@@ -38,7 +38,7 @@ template <int W> struct Scores { int current[W * LANES], lowest[W * LANES], rank
 
 extern __shared__ uint4 shared_memory[];
 
-// A loop whose turns the block's threads share. Unrolling these would cost the sweep its registers.
+// A loop whose turns the block's threads share. Unrolling these would cost a step its registers.
 #define SHARING(at, end) _Pragma("unroll 1") for (int at = threadIdx.x; at < int(end); at += blockDim.x)
 
 // The shuffle tells the compiler that a warp's lanes agree on it.
@@ -208,7 +208,7 @@ __device__ __forceinline__ void update_hub(const Model &model, Tile tile, int la
   if (lane == 0) spin<W>(tile.first_row) = own;
 }
 
-template <int W> __device__ __forceinline__ void sweep(const Model &model, const Job *jobs, Line line) {
+template <int W> __device__ __forceinline__ void take_step(const Model &model, const Job *jobs, Line line) {
   const int lane = threadIdx.x % LANES, first = warp(), level = int(line.a);
   Word seeds[W];
 #pragma unroll
@@ -323,7 +323,7 @@ template <int W> __device__ __forceinline__ void follow(const Model &model, cons
   for (int left = jobs->lines; left; left--) {
     const Line line = *lines++;
     if (line.operation == MOVE) {
-      sweep<W>(model, jobs, line);
+      take_step<W>(model, jobs, line);
       continue;
     }
     if (line.operation == START) start<W>(model, jobs, line.index);
