@@ -7,16 +7,10 @@ from experiments.baselines.answer import Answer, Reads
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.solver import Parameters, Solver
-from mipcrim_dist.tuning import (
-    Outcome,
-    Point,
-    SearchSpace,
-    confirmation_seeds,
-    pick_winner,
-    run_trial,
-    trial_seed,
-)
-from mipcrim_dist.tuning.samplers.regions import ParameterSampler
+from mipcrim_dist.tuning import Outcome, ParameterSpace, Point, confirmation_seeds, trial_seed
+from mipcrim_dist.tuning.batches.setting import BatchSetting
+from mipcrim_dist.tuning.samplers.regions import RegionSampler
+from mipcrim_dist.tuning.trial import TrialTask, run_trial
 from mipcrim_dist.tuning.tuner import Tuner
 
 # The paper's fixed parameters for SK and GOE. T = 10, K = 200 and β₁ = 0.09 are the defaults.
@@ -40,21 +34,23 @@ class AlgorithmOne:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.solver, self.gamma = problem, Solver(problem.ising), problem.ising.margin.gamma
 
-    def tune(self, space: SearchSpace, trials: int, work: int, sampler: str = "tpe", seed: int = 0) -> Point:
+    def tune(
+        self, space: ParameterSpace, trials: int, work: int, sampler: str = "tpe", seed: int = 0
+    ) -> Point:
         """The winning point of a sweep without Ray. Nothing is pruned, so all trials do the same work."""
 
         def outcome(point: Point, run_seed: int) -> Outcome:
-            parameters = space.parameters(point, self.gamma, work)
-            return run_trial([self.solver], [parameters], REPLICAS, run_seed).outcome
+            setting = BatchSetting(space.parameters(point, self.gamma, work), self.gamma, REPLICAS)
+            return run_trial([(self.problem, self.solver)], TrialTask([setting], run_seed)).outcome
 
         space.check(self.gamma)
-        tuner = Tuner(ParameterSampler(space, sampler, seed), prune=False)
+        tuner = Tuner(RegionSampler(space, sampler, seed))
         for _ in range(trials):
             number, point = tuner.ask()
             tuner.tell(number, outcome(point, trial_seed(seed, number)))
-        finalists, seeds = dict(tuner.sampler.finalists(3)), confirmation_seeds(seed, 2)
-        reruns = {number: [outcome(point, fresh) for fresh in seeds] for number, point in finalists.items()}
-        return finalists[pick_winner(reruns)]
+        finalists = [tuner.ranking.points[number] for number in tuner.ranking.distinct(3)]
+        seeds = confirmation_seeds(seed, 2)
+        return min(finalists, key=lambda point: sum(outcome(point, fresh).loss for fresh in seeds))
 
     def run(self, parameters: Parameters, replicas: int = REPLICAS, seed: int = 0) -> Run:
         """A run on a seed that no tuning has seen."""
@@ -64,7 +60,7 @@ class AlgorithmOne:
         answer, gain = Answer.of("algorithm-1", self.problem, reads), batch.energies_before - batch.energies
         return Run(answer, answer.objectives + (-gain if self.problem.maximize else gain), batch.sync_before)
 
-    def tuned_run(self, space: SearchSpace, tuning: tuple[int, int], work: int, replicas: int) -> Run:
+    def tuned_run(self, space: ParameterSpace, tuning: tuple[int, int], work: int, replicas: int) -> Run:
         """Tune with `tuning` = (trials, work), then run the winner for `work` steps."""
         return self.run(space.parameters(self.tune(space, *tuning), self.gamma, work), replicas)
 

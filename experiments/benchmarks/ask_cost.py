@@ -3,9 +3,9 @@
 import time
 
 from experiments.records import Log, run_experiment
-from mipcrim_dist.tuning import Outcome, Point, SearchSpace
+from mipcrim_dist.tuning import Outcome, ParameterSpace, Point
 from mipcrim_dist.tuning.samplers import SAMPLERS
-from mipcrim_dist.tuning.samplers.regions import ParameterSampler
+from mipcrim_dist.tuning.samplers.regions import RegionSampler
 from mipcrim_dist.tuning.study import StudyLog
 from mipcrim_dist.tuning.tuner import Tuner
 
@@ -22,11 +22,11 @@ def run(log: Log) -> None:
     marks, window = ((40, 50), 5) if log.quick else ((500, 5000), 250)
     rows = []
     for sampler in SAMPLERS:
-        tuner, study_log, clock = Tuner(ParameterSampler(SearchSpace(), sampler)), StudyLog(0), []
+        tuner, study_log, clock = Tuner(RegionSampler(ParameterSpace(), sampler)), StudyLog(0), []
         for number in range(max(marks) + 1):
             clock.append(time.thread_time())
             tuner.ask()
-            tuner.prune_above()
+            tuner.prune_above(number)
             if (ended := number - IN_FLIGHT) >= 0:
                 outcome = made_up_outcome(tuner.sampler.in_flight[ended])
                 study_log.add(tuner.tell(ended, outcome), time.time(), time.time())

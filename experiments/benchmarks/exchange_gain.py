@@ -31,7 +31,7 @@ def search(
 ) -> list[Report]:
     """Every report of a search stage with the default strategy, until `goal` is reached or given up."""
     # Workers that have not searched yet can share what they have prepared.
-    first = Worker([problem], 1, "auto", [], "cpu", 1)
+    first = Worker([problem])
     pool = SimulatedPool([copy.copy(first) for _ in range(actors)])
     market, began, calls = Market(problem), pool.now, itertools.count()
     reports: list[Report] = []

@@ -22,7 +22,7 @@ from mipcrim_dist.driver import exchange
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.context import Context
 from mipcrim_dist.driver.plan import make_plan
-from mipcrim_dist.driver.run import run_stages, trials_for
+from mipcrim_dist.driver.run import run_stages
 from mipcrim_dist.driver.trials import Trials
 from mipcrim_dist.interrupts import Interrupts
 from mipcrim_dist.problems import Problem
@@ -77,7 +77,7 @@ def simulated_sweep(problem: Problem, out: Path, actors: int, **settings: Any) -
     ):
         no_tracker = cast(Any, SimpleNamespace(ready=lambda: None))
         context = Context(plan, folder, no_tracker, interrupts, Worker, None)
-        trials = trials_for(context)
+        trials = Trials(context)
         if not run_stages(context, trials):
             raise KeyboardInterrupt
         trials.winner()

@@ -21,7 +21,7 @@ import psutil
 from experiments.benchmarks.sweep_scaling import INSTANCE
 from experiments.common import hardware, markdown_table
 from mipcrim_dist.cluster.session import ray_session
-from mipcrim_dist.cluster.worker import TrialReport, Worker
+from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.context import Status
 from mipcrim_dist.driver.plan import make_plan
@@ -30,8 +30,9 @@ from mipcrim_dist.problems import Problem
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tuning import Outcome
 from mipcrim_dist.tuning.strategies.calibration import Calibration
+from mipcrim_dist.tuning.strategies.setting import SearchSetting
 from mipcrim_dist.tuning.strategies.space import point_of
-from mipcrim_dist.tuning.strategies.trial import StrategyTask
+from mipcrim_dist.tuning.trial import TrialReport, TrialTask
 
 
 class WaitingWorker:
@@ -48,10 +49,10 @@ class WaitingWorker:
     def calibrate(self, time_limit: float) -> Calibration:
         return self._calibration
 
-    def trial(self, task: StrategyTask) -> TrialReport:
+    def trial(self, task: TrialTask) -> TrialReport:
         began = time.perf_counter()
         time.sleep(self._wait)
-        point = point_of(task.strategy) if task.strategy else {}
+        point = point_of(strategy) if (strategy := task.settings[0].strategy) else {}
         score = (float(point.get("noise", 0)) - 0.5) ** 2 + random.Random(task.seed).random() / 10
         return replace(self._report, outcome=Outcome(score, score), seconds=time.perf_counter() - began)
 
@@ -95,7 +96,9 @@ def main() -> None:
         plan = make_plan(load_config(INSTANCE, settings | {"cluster": {"threads_per_worker": 1}}))
         worker = Worker(plan.problems, **plan.worker_settings, device="cpu", threads=1)
         calibration = worker.calibrate(60)
-        report = worker.trial(StrategyTask(None, True, 0, calibration.cost, calibration.scales, [None]))
+        report = worker.trial(
+            TrialTask([SearchSetting(None, calibration.cost, *calibration.scales)], 0, rivals=True)
+        )
 
         def observe(status: Status) -> None:
             if len(readings) < len(marks) and status.done >= marks[len(readings)]:

@@ -5,7 +5,7 @@ from statistics import median
 from experiments.contenders import AlgorithmOne
 from experiments.records import Log, run_experiment
 from mipcrim_dist.formats import load
-from mipcrim_dist.tuning import SearchSpace
+from mipcrim_dist.tuning import ParameterSpace
 
 INSTANCES = ("gset:G14", "gset:G22", "gset:G55", "sk:n=1000")
 # The sampler, its space, and its trials as a multiple of the default tuner's.
@@ -26,7 +26,7 @@ def run(log: Log) -> None:
     for instance in instances:
         algorithm, row, errors = AlgorithmOne(load(instance)), [f"`{instance}`"], []
         for sampler, base, multiple in TUNERS:
-            space, means = SearchSpace(base=base), []
+            space, means = ParameterSpace(base=base), []
             for seed in range(seeds):
                 point = algorithm.tune(space, trials * multiple, work, sampler, seed)
                 fresh = algorithm.run(space.parameters(point, algorithm.gamma, work), judged, seed)

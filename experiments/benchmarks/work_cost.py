@@ -8,8 +8,9 @@ from threadpoolctl import threadpool_limits
 from experiments.benchmarks.sweep_instances import instance
 from experiments.common import hardware, markdown_table
 from mipcrim_dist.search import Strategy
+from mipcrim_dist.tuning.strategies.setting import SearchSetting
 from mipcrim_dist.tuning.strategies.testbed import Testbed
-from mipcrim_dist.tuning.strategies.trial import StrategyTask, run_strategy
+from mipcrim_dist.tuning.trial import TrialTask, run_trial
 
 INSTANCES = ("G1", "G14", "G22", "G32", "G63", "sk:n=500", "K2000")
 LENGTHS, COST = (64, 1024), 0.1
@@ -18,7 +19,7 @@ LENGTHS, COST = (64, 1024), 0.1
 def ratio(bed: Testbed, strategy: Strategy) -> float:
     cost = max(COST, bed.costs.run(strategy.recipe, strategy.length or 0))
     began = time.process_time()
-    [measurement] = run_strategy([bed], StrategyTask(strategy, False, 0, cost, [1.0], [None]))[1]
+    [measurement] = run_trial([bed], TrialTask([SearchSetting(strategy, cost)], 0)).measurements
     searching = measurement.metrics["solve_seconds"] / measurement.seconds
     return (time.process_time() - began) * searching / measurement.metrics["cost"]
 

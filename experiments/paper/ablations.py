@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from experiments.contenders import PAPER_SK, AlgorithmOne
 from experiments.records import Log, run_experiment
 from mipcrim_dist.formats import load
-from mipcrim_dist.tuning import SearchSpace
+from mipcrim_dist.tuning import ParameterSpace
 
 INSTANCES = ("sk:n=1000", "complete:n=2000", "gset:G10")
 LAMBDAS = [0.001, 0.01, 0.03, 0.05, 0.1, 0.3, 1, 10, 1000]
@@ -36,9 +36,9 @@ def run(log: Log) -> None:
     for instance, plots in zip(instances, figure.subplots(len(instances), 4, squeeze=False), strict=True):
         algorithm, row = AlgorithmOne(load(instance)), [f"`{instance}`"]
         for plot, (title, (name, spec)) in zip(plots, ablations(algorithm.gamma).items(), strict=True):
-            space, means, syncs = SearchSpace(spec, "paper", allow_inadmissible="fixed" in title), [], []
+            space, means, syncs = ParameterSpace(spec, "paper", allow_inadmissible="fixed" in title), [], []
             for number in range(space.cells):
-                ours = algorithm.run(space.parameters(space.cell(number), algorithm.gamma, work))
+                ours = algorithm.run(space.parameters(space.turn(number), algorithm.gamma, work))
                 log.answer(instance, ours.answer, ablation=title)
                 means.append(ours.objectives.mean())
                 syncs.append(ours.syncs.mean())

@@ -5,7 +5,7 @@ from experiments.paper.gset_table import COLUMNS, side_by_side
 from experiments.paper.quoted import GSET_CUTS
 from experiments.records import Log, run_experiment
 from mipcrim_dist.formats import load
-from mipcrim_dist.tuning import SearchSpace
+from mipcrim_dist.tuning import ParameterSpace
 
 # The graphs after each of these come from the same generator, and take its parameters.
 FIRST_OF_FAMILY = {f"G{k}" for k in (1, 10, 11, 14, 18, 22, 27, 32, 35, 39, 43, 48, 51, 55, 70)}
@@ -14,7 +14,7 @@ FIRST_OF_FAMILY = {f"G{k}" for k in (1, 10, 11, 14, 18, 22, 27, 32, 35, 39, 43, 
 def run(log: Log) -> None:
     """Once with the paper's T, β₁ and constant σ, and once over the full space with the same work."""
     graphs, tuning, work = (["G11"], (4, 50), 100) if log.quick else (list(GSET_CUTS), (50, 400), 2000)
-    paper, full, cuts = SearchSpace(base="paper"), SearchSpace(), {}
+    paper, full, cuts = ParameterSpace(base="paper"), ParameterSpace(), {}
     for graph in graphs:
         algorithm = AlgorithmOne(load(f"gset:{graph}"))
         if graph in FIRST_OF_FAMILY:

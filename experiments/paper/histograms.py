@@ -7,7 +7,7 @@ from experiments.baselines import Work, run_peer
 from experiments.contenders import AlgorithmOne, solved
 from experiments.records import Log, run_experiment
 from mipcrim_dist.formats import load
-from mipcrim_dist.tuning import SearchSpace
+from mipcrim_dist.tuning import ParameterSpace
 
 
 def run(log: Log) -> None:
@@ -18,7 +18,7 @@ def run(log: Log) -> None:
         problem = load(instance := f"er:n={n},p={p}")
         algorithm, samples = AlgorithmOne(problem), {}
         for label, base in (("Algorithm 1", "paper"), ("Algorithm 1, annealed", "full")):
-            ours = algorithm.tuned_run(SearchSpace(base=base), tuning, work.steps, work.reads)
+            ours = algorithm.tuned_run(ParameterSpace(base=base), tuning, work.steps, work.reads)
             log.answer(instance, ours.answer, space=base)
             samples[label] = ours.objectives, ours.syncs
         answers = [solved(problem, steps=work.steps, seed=seed, threads=1) for seed in range(work.reads)]

@@ -5,7 +5,7 @@ from typing import Any
 from experiments.contenders import AlgorithmOne
 from experiments.records import Log, run_experiment
 from mipcrim_dist.formats import load
-from mipcrim_dist.tuning import SearchSpace
+from mipcrim_dist.tuning import ParameterSpace
 
 # The margin of SK is 10⁻⁵, so an admissible attractor barely acts there. On the graph it is ½.
 INSTANCES = ("sk:n=100", "er:n=100,degree=6")
@@ -39,7 +39,7 @@ def run(log: Log) -> None:
         problem = load(instance)
         algorithm = AlgorithmOne(problem)
         for label, spec in variants(problem.ising.typical_field).items():
-            space = SearchSpace(spec, "paper", allow_inadmissible=True)
+            space = ParameterSpace(spec, "paper", allow_inadmissible=True)
             ours = algorithm.tuned_run(space, tuning, tuning[1], starts)
             log.answer(instance, ours.answer, variant=label)
             mean = f"{ours.objectives.mean():.2f} ± {ours.objectives.std(ddof=1) / starts**0.5:.2f}"

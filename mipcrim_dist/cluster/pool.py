@@ -13,7 +13,7 @@ from ray.exceptions import OutOfMemoryError, RayError, RayTaskError
 
 from mipcrim_dist.cluster.actor import Actor, Place, Reply, WorkerFactory
 from mipcrim_dist.cluster.jobs import Done, Job, Patience
-from mipcrim_dist.cluster.slots import Demand, Resources, Shape, describe, plan
+from mipcrim_dist.cluster.slots import Demand, Resources, Shape, describe, place
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.problems import Problem
 
@@ -241,7 +241,7 @@ class Pool:
         return limit if time.monotonic() - seat.since > limit else None
 
     def _resize(self, nodes: list[Resources]) -> None:
-        fitting, waiting = plan(nodes, self._demand)
+        fitting, waiting = place(nodes, self._demand)
         asked = describe(fitting + waiting, nodes)
         if waiting and self._fixed and not fitting:
             raise InputError(f"no actor can be placed: {asked}")

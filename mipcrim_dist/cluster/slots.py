@@ -24,7 +24,7 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Demand:
-    """What the user asked for. None leaves the choice to `plan`."""
+    """What the user asked for. None leaves the choice to `place`."""
 
     workers: int | None = None
     gpus: float | None = None
@@ -33,14 +33,14 @@ class Demand:
     most_threads: int = 1  # more than this would stand idle in a trial
 
 
-class Plan(NamedTuple):
+class Placement(NamedTuple):
     """The actors that fit on the nodes, and those that have to wait for more nodes."""
 
     fitting: Counter[Shape]
     waiting: Counter[Shape]
 
 
-def plan(nodes: Sequence[Resources], demand: Demand) -> Plan:
+def place(nodes: Sequence[Resources], demand: Demand) -> Placement:
     """One actor per GPU slot, and one per group of the cores that those leave."""
     share = demand.gpus if demand.gpus is not None else float(demand.device != "cpu")
     gpus_only = bool(demand.gpus) or demand.device == "cuda"
@@ -56,7 +56,7 @@ def plan(nodes: Sequence[Resources], demand: Demand) -> Plan:
     gpu_slots = min(gpu_slots, wanted)
     cpu_slots = min(cpu_slots, wanted - gpu_slots)
     missing = {on_gpu if gpus_only or gpu_slots else on_cpu: wanted - gpu_slots - cpu_slots}
-    return Plan(Counter({on_gpu: gpu_slots}) + Counter({on_cpu: cpu_slots}), +Counter(missing))
+    return Placement(Counter({on_gpu: gpu_slots}) + Counter({on_cpu: cpu_slots}), +Counter(missing))
 
 
 def _gpu_slots(node: Resources, shape: Shape) -> int:

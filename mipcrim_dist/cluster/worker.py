@@ -1,35 +1,15 @@
 """What an actor does: it keeps the problems on its device, and runs trials and slices of the search."""
 
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.search import Searcher, Strategy
-from mipcrim_dist.solver import Parameters, Solver
-from mipcrim_dist.tuning import Outcome, run_trial
-from mipcrim_dist.tuning.measurement import Measurement, measure_batch
 from mipcrim_dist.tuning.strategies.calibration import Calibration, calibrate
-from mipcrim_dist.tuning.strategies.testbed import Testbed, device_for
-from mipcrim_dist.tuning.strategies.trial import StrategyTask, run_strategy
-
-
-@dataclass(frozen=True)
-class TrialTask:
-    """One batch on each problem, with that problem's parameters."""
-
-    parameters: Sequence[Parameters]
-    seed: int
-    prune_above: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class TrialReport:
-    outcome: Outcome
-    measurements: list[Measurement]
-    seconds: float
+from mipcrim_dist.tuning.strategies.testbed import device_for
+from mipcrim_dist.tuning.trial import Setting, TrialReport, TrialTask, run_trial
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,57 +38,38 @@ class SearchReport(NamedTuple):
 
 
 class Worker:
-    """The state that lasts from one task to the next.
-
-    Trials of MiP-CRIM's parameters come with an `example` of them. Without one, trials are of strategies.
-    """
+    """The state that lasts from one task to the next. `example` is what a trial may run on each problem."""
 
     def __init__(
         self,
         problems: Sequence[Problem],
-        replicas: int,
-        backend: str,
-        example: Sequence[Parameters],
-        device: str,
-        threads: int,
+        example: Sequence[Setting[Any]] = (),
+        device: str = "cpu",
+        threads: int = 1,
     ) -> None:
-        self._problems, self._replicas = problems, replicas
-        self._device, self._threads = device, threads
+        self._problems, self._device, self._threads = problems, device, threads
         self._searchers: dict[int, Searcher] = {}
         self._known: set[bytes] = set()
-        self._solvers = [Solver(problem.ising, backend, device, threads) for problem in problems if example]
-        self._testbeds = [Testbed(problem, device) for problem in problems if not example]
-        # Compiling now keeps it out of the first trial's timings and its time limit.
-        for solver, parameters in zip(self._solvers, example, strict=True):
-            solver.run(replace(parameters, epochs=2), replicas, seed=0)
-        for testbed in self._testbeds:
-            Searcher(testbed.problem).warm_up()
-            testbed.warm_up()
-        rooms = [solver.capacity(each, replicas) for solver, each in zip(self._solvers, example, strict=True)]
-        # The trials that its actor is given at once.
-        self.capacity = min([*rooms, *(testbed.capacity for testbed in self._testbeds)])
+        self._testbeds = [
+            each.testbed(problems[index], device, threads) for index, each in enumerate(example)
+        ]
+        # The trials that its actor is given at once. Compiling now keeps it out of their timings and limits.
+        self.capacity = min(
+            (each.warm_up(bed) for each, bed in zip(example, self._testbeds, strict=True)), default=1
+        )
 
     def calibrate(self, time_limit: float) -> Calibration:
         return calibrate(self._testbeds, time_limit)
 
-    def trial(self, task: TrialTask | StrategyTask) -> TrialReport:
-        began = time.perf_counter()
-        if isinstance(task, StrategyTask):
-            outcome, measurements = run_strategy(self._testbeds, task)
-        else:
-            run = run_trial(self._solvers, task.parameters, self._replicas, task.seed, task.prune_above)
-            results = zip(self._problems, run.parameters, run.batches, strict=True)
-            outcome, measurements = run.outcome, [measure_batch(*result) for result in results]
-        return TrialReport(outcome, measurements, time.perf_counter() - began)
+    def trial(self, task: TrialTask) -> TrialReport:
+        return run_trial(self._testbeds, task)
 
     def search(self, task: SearchTask) -> SearchReport:
         problem = self._problems[task.instance]
         if task.instance not in self._searchers:
             device = device_for(task.strategy, self._device)
             searcher = Searcher(problem, task.strategy, task.seed, self._threads, device)
-            # A testbed has loaded the kernels of every dynamics.
-            if not self._testbeds:
-                searcher.warm_up()
+            searcher.warm_up()
             self._searchers, self._known = {task.instance: searcher}, set()
         searcher = self._searchers[task.instance]
         searcher.offer(task.offered[[problem.identity(row) not in self._known for row in task.offered]])

@@ -9,22 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from mipcrim_dist.driver.config import SweepConfig
-from mipcrim_dist.driver.spaces import BATCH_KEYS, checked_space, space_name_for
+from mipcrim_dist.driver.spaces import BATCH_KEYS, space_for
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats import as_problem, load, with_best_known
 from mipcrim_dist.problems import Problem
-from mipcrim_dist.search import Strategy
-from mipcrim_dist.solver import Parameters, Recipe
 from mipcrim_dist.solver.memory import SMALLEST_BATCH, require_fit
 from mipcrim_dist.tracking import InstanceInfo, SweepInfo
 from mipcrim_dist.tracking.systems import require_posix
-from mipcrim_dist.tuning import Point, SearchSpace
+from mipcrim_dist.tuning.batches.setting import step_cost
 from mipcrim_dist.tuning.samplers import SAMPLERS
-from mipcrim_dist.tuning.strategies.space import StrategySpace
+from mipcrim_dist.tuning.space import Space
 
 _DEFAULT_TRIALS = 60
 _TRIALS_FOR_A_TARGET = 1000
-_LONGEST_DEFAULT_SEARCH = 10.0
+_STEPS_OF_DEFAULT_SEARCH, _LONGEST_DEFAULT_SEARCH = 1e6, 10.0
 _SEARCH_SHARE_OF_TIME_LIMIT = 0.25
 # The finalists, and the fresh seeds for each. A search's best is noisier than a batch's mean.
 _CONFIRMING_STRATEGIES, _CONFIRMING_PARAMETERS = (4, 12), (3, 2)
@@ -41,35 +39,16 @@ class Plan:
     problems: Sequence[Problem]
     info: SweepInfo
     out: Path
-    space_name: str
-    space: SearchSpace | StrategySpace
-    start: Recipe | Strategy | None  # from `start_from`
+    space: Space
     trials: int | None  # None: as many as the time limit allows
     confirm: int
     confirm_seeds: int
     search_seconds: float | None  # for each instance; None: what tuning leaves of the time limit
 
-    def parameters(self, point: Point) -> list[Parameters]:
-        """A sample of MiP-CRIM's parameters in the units of each instance."""
-        assert isinstance(self.space, SearchSpace)
-        return [self.space.parameters(point, gamma, self.config.steps) for gamma in self.gammas]
-
     @property
     def worker_settings(self) -> dict[str, Any]:
-        """What an actor's worker is made with. Any point of the space serves it to warm up."""
-        space, config = self.space, self.config
-        example = self.parameters(space.middle()) if isinstance(space, SearchSpace) else []
-        return {"replicas": config.replicas, "backend": config.backend, "example": example}
-
-    @property
-    def gammas(self) -> list[float]:
-        return [problem.ising.margin.gamma for problem in self.problems]
-
-    @property
-    def guessed_trial_seconds(self) -> float:
-        """A slow machine's time for a trial, used until one has been timed."""
-        size = sum(_size(problem) for problem in self.problems)
-        return size * self.config.replicas * self.config.steps * 5e-9
+        """What an actor's worker is made with."""
+        return {"example": self.space.settings(None, self.problems)}
 
 
 def make_plan(config: SweepConfig, given: Sequence[Any] = (), read: Callable[..., Problem] = load) -> Plan:
@@ -96,15 +75,14 @@ def make_plan(config: SweepConfig, given: Sequence[Any] = (), read: Callable[...
     instances = tuple(_describe(source, problem) for source, problem in zip(sources, problems, strict=True))
     name = config.name or instances[0].name
     out = lasting(Path(config.out).expanduser()) if config.out else _default_out(name)
-    space_name = space_name_for(config, problems, out)
-    space, start = checked_space(space_name, config, problems)
-    of_strategies = isinstance(space, StrategySpace)
+    space = space_for(config, problems, out)
+    of_strategies = space.name == "strategies"
     trials, search_seconds = _trials(config, space), _search_seconds(config, problems, of_strategies)
     finalists, seeds = _CONFIRMING_STRATEGIES if of_strategies else _CONFIRMING_PARAMETERS
     seeds = _SEEDS_IF_TIME_ALLOWS if of_strategies and config.time_limit else seeds
     confirm, seeds = finalists if config.confirm is None else config.confirm, config.confirm_seeds or seeds
     resolved = {"name": name, "out": str(out), "trials": trials, "search": search_seconds}
-    resolved |= {"space": space_name, "confirm": confirm, "confirm_seeds": seeds}
+    resolved |= {"space": space.name, "confirm": confirm, "confirm_seeds": seeds}
     identity = _IDENTITY - (set(BATCH_KEYS) if of_strategies else set())
     info = SweepInfo(
         name=name,
@@ -114,7 +92,7 @@ def make_plan(config: SweepConfig, given: Sequence[Any] = (), read: Callable[...
         experiment=config.tracking.experiment,
         tags=config.tracking.tags,
     )
-    return Plan(config, problems, info, out, space_name, space, start, trials, confirm, seeds, search_seconds)
+    return Plan(config, problems, info, out, space, trials, confirm, seeds, search_seconds)
 
 
 def lasting(path: Path) -> Path:
@@ -152,17 +130,16 @@ def _describe(source: Any, problem: Problem) -> InstanceInfo:
         fingerprint=fingerprint,
         n=problem.n,
         maximize=problem.maximize,
+        has_constraints=problem.has_constraints,
         best_known=with_best_known(problem, {"objective": 0}).get("best_known"),
     )
 
 
-def _trials(config: SweepConfig, space: SearchSpace | StrategySpace) -> int | None:
+def _trials(config: SweepConfig, space: Space) -> int | None:
     if config.trials or config.time_limit:
         return config.trials
     if config.target is not None:
         return _TRIALS_FOR_A_TARGET
-    if isinstance(space, StrategySpace):
-        return _DEFAULT_TRIALS
     return space.combinations or max(_DEFAULT_TRIALS, space.cells)
 
 
@@ -174,10 +151,5 @@ def _search_seconds(config: SweepConfig, problems: Sequence[Problem], of_strateg
         return 0.0
     if of_strategies and config.time_limit:
         return None
-    seconds = min(max(_size(problems[0]) / 1000, 0.5), _LONGEST_DEFAULT_SEARCH)
+    seconds = min(max(step_cost(problems[0]) * _STEPS_OF_DEFAULT_SEARCH, 0.5), _LONGEST_DEFAULT_SEARCH)
     return round(min(seconds, (config.time_limit or math.inf) * _SEARCH_SHARE_OF_TIME_LIMIT), 2)
-
-
-def _size(problem: Problem) -> float:
-    """The cost of one step, in spins."""
-    return problem.n + problem.stored_products / 20

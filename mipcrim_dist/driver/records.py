@@ -6,11 +6,11 @@ from typing import Any, Literal
 import numpy as np
 
 from mipcrim_dist.cluster.jobs import Done
-from mipcrim_dist.cluster.worker import TrialReport
 from mipcrim_dist.solver import Parameters
 from mipcrim_dist.tracking import Evaluation, Trial
 from mipcrim_dist.tracking.records import as_float
 from mipcrim_dist.tuning import Outcome, Point
+from mipcrim_dist.tuning.trial import TrialReport
 
 
 @dataclass(frozen=True)

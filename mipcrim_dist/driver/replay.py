@@ -3,23 +3,24 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.driver.records import Ticket, outcome_of, parameters_of
-from mipcrim_dist.driver.strategy_trials import CALIBRATION, task_of
+from mipcrim_dist.driver.records import outcome_of, parameters_of
+from mipcrim_dist.driver.trials import CALIBRATION
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.problems import Problem
-from mipcrim_dist.solver import Solver
+from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.solver.batch import run_batch
 from mipcrim_dist.solver.in_place.cpu_backend import FirstInPlaceBackend
 from mipcrim_dist.tracking import Evaluation, SweepReader, Trial
 from mipcrim_dist.tracking.folder.upgrade import reload_instance
-from mipcrim_dist.tuning.measurement import Measurement, measure_batch
-from mipcrim_dist.tuning.strategies.calibration import Calibration
-from mipcrim_dist.tuning.strategies.testbed import Testbed
-from mipcrim_dist.tuning.strategies.trial import run_strategy
+from mipcrim_dist.tuning.batches.setting import BatchSetting
+from mipcrim_dist.tuning.space import DEFAULT
+from mipcrim_dist.tuning.strategies.setting import SearchSetting
+from mipcrim_dist.tuning.strategies.space import strategy_of
+from mipcrim_dist.tuning.trial import TrialTask, run_trial
 
 
 @dataclass(frozen=True)
@@ -44,54 +45,43 @@ def replay(out: str | os.PathLike[str], number: int, sources: Sequence[str] = ()
         raise InputError(f"give --instance once for each of the sweep's {len(instances)}, got {len(sources)}")
     replays = []
     for evaluation in trial.evaluations:
-        info = instances[evaluation.instance]
-        problem = reload_instance(
-            reader.info, evaluation.instance, sources[evaluation.instance] if sources else None
+        index = evaluation.instance
+        info, problem = (
+            instances[index],
+            reload_instance(reader.info, index, sources[index] if sources else None),
         )
-        if (calibration := reader.recall(CALIBRATION)) is None:
-            again = _batch_again(problem, evaluation)
-        else:
-            again = _search_again(problem, trial, evaluation, Calibration(**calibration))
+        task = _task(trial, evaluation, reader.recall(CALIBRATION))
+        [again] = run_trial([task.settings[0].testbed(problem, evaluation.device)], task).measurements
+        energies, raw = again.energies, again.raw_energies
         # Such a folder has trials of the first in-place kernels, and after a resume of today's too.
         first = evaluation.backend == "in-place" and reader.manifest.first_version == 1
-        if first and not _same(again, evaluation):
-            again = _batch_as_first_released(problem, evaluation)
-        identical = _same(again, evaluation)
-        energies = evaluation.energies.tolist(), again.energies.tolist()
-        replays.append(Replay(info.name, again.backend, again.device, identical, *energies))
+        if first and not _same(evaluation, energies, raw):
+            backend = FirstInPlaceBackend(problem.ising)
+            batch = run_batch(backend, parameters_of(evaluation), len(energies), evaluation.seed)
+            energies, raw = batch.energies, batch.energies_before
+        lists = evaluation.energies.tolist(), energies.tolist()
+        replays.append(
+            Replay(info.name, again.backend, again.device, _same(evaluation, energies, raw), *lists)
+        )
     return replays
 
 
-def _same(again: Measurement, logged: Evaluation) -> bool:
-    pairs = (again.energies, logged.energies), (again.raw_energies, logged.raw_energies)
+def _task(trial: Trial, logged: Evaluation, calibration: dict[str, Any] | None) -> TrialTask:
+    """The trial on one instance. The logged parameters of a pruned batch are already those of its probe."""
+    if calibration is None:
+        batch = BatchSetting(
+            parameters_of(logged), logged.parameters["gamma"], len(logged.energies), logged.backend
+        )
+        return TrialTask([batch], logged.seed)
+    outcome, index, default = outcome_of(trial), logged.instance, trial.number == DEFAULT
+    assert outcome is not None
+    strategy = None if default else strategy_of(trial.sample)
+    search = SearchSetting(strategy, calibration["cost"], calibration["scales"][index])
+    bar = None if outcome.probe_score is None else -math.inf if outcome.pruned else math.inf
+    return TrialTask([search], logged.seed, bar, [trial.extra["goals"][index]], rivals=default)
+
+
+def _same(logged: Evaluation, energies: Floats, raw: Floats) -> bool:
+    pairs = (energies, logged.energies), (raw, logged.raw_energies)
     # Sums of real weights round differently with another BLAS or number of threads.
     return all(np.allclose(now, then, rtol=1e-12, atol=0) for now, then in pairs if then is not None)
-
-
-def _batch_as_first_released(problem: Problem, evaluation: Evaluation) -> Measurement:
-    backend, parameters = FirstInPlaceBackend(problem.ising), parameters_of(evaluation)
-    batch = run_batch(backend, parameters, len(evaluation.energies), evaluation.seed)
-    return measure_batch(problem, parameters, batch)
-
-
-def _batch_again(problem: Problem, evaluation: Evaluation) -> Measurement:
-    solver, parameters = (
-        Solver(problem.ising, evaluation.backend, evaluation.device),
-        parameters_of(evaluation),
-    )
-    return measure_batch(
-        problem, parameters, solver.run(parameters, len(evaluation.energies), evaluation.seed)
-    )
-
-
-def _search_again(
-    problem: Problem, trial: Trial, evaluation: Evaluation, calibration: Calibration
-) -> Measurement:
-    index, outcome = evaluation.instance, outcome_of(trial)
-    assert outcome is not None
-    own = replace(calibration, scales=[calibration.scales[index]])
-    ticket = Ticket(trial.stage, trial.number, trial.sample, trial.confirms)
-    task = task_of(ticket, evaluation.seed, own, [trial.extra["goals"][index]])
-    if outcome.probe_score is not None:
-        task = replace(task, prune_above=-math.inf if outcome.pruned else math.inf)
-    return run_strategy([Testbed(problem, evaluation.device)], task)[1][0]

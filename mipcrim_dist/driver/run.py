@@ -13,10 +13,8 @@ from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.context import Context, Status
 from mipcrim_dist.driver.exchange import Exchange
-from mipcrim_dist.driver.parameter_trials import ParameterTrials
 from mipcrim_dist.driver.plan import Plan, make_plan
 from mipcrim_dist.driver.result import SweepResult
-from mipcrim_dist.driver.strategy_trials import StrategyTrials
 from mipcrim_dist.driver.trials import Trials, Winner
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.formats import with_best_known, write_solution
@@ -27,7 +25,7 @@ from mipcrim_dist.solver import write_recipe
 from mipcrim_dist.tracking import SweepFolder, Tracker
 from mipcrim_dist.tracking.outcome import lack_of_answer
 from mipcrim_dist.tracking.stages import search_stage
-from mipcrim_dist.tuning import SearchSpace
+from mipcrim_dist.tuning import ParameterSpace
 
 logger = logging.getLogger(__name__)
 
@@ -68,7 +66,7 @@ def run_sweep(
         closing(Context(plan, folder, tracker, interrupts, worker_class, observer)) as context,
     ):
         try:
-            trials = trials_for(context)
+            trials = Trials(context)
             finished = run_stages(context, trials)
             winner = trials.winner()
             trials.save_stages()
@@ -109,13 +107,6 @@ def run_sweep(
             synced=synced,
             seconds=time.perf_counter() - began,
         )
-
-
-def trials_for(context: Context) -> Trials:
-    space = context.plan.space
-    return (
-        ParameterTrials(context, space) if isinstance(space, SearchSpace) else StrategyTrials(context, space)
-    )
 
 
 def run_stages(context: Context, trials: Trials) -> bool:
@@ -167,7 +158,7 @@ def _save_parameters(plan: Plan, winner: Winner) -> None:
     about: dict[str, Any] = {"sweep": plan.info.name, "trial": winner.number, "confirmed": winner.confirmed}
     about["instances"] = [info.name for info in plan.info.instances]
     path = plan.out / _PARAMETERS_FILE
-    if isinstance(plan.space, SearchSpace):
+    if isinstance(plan.space, ParameterSpace):
         _write(path, write_recipe, winner.strategy.recipe, about | {"steps": plan.config.steps})
     else:
         _write(path, write_strategy, winner.strategy, about | {"default_kept": winner.default_kept})

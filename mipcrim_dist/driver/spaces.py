@@ -6,21 +6,27 @@ from pathlib import Path
 from mipcrim_dist.driver.config import SweepConfig
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems import Problem
-from mipcrim_dist.search import Strategy
 from mipcrim_dist.search.searcher import takes_strategies
 from mipcrim_dist.search.strategy_file import read_strategy
-from mipcrim_dist.solver import Parameters, Recipe, read_recipe
+from mipcrim_dist.solver import read_recipe
 from mipcrim_dist.solver.table import entries_for, require_backend
 from mipcrim_dist.tracking.folder.manifest import MANIFEST, read_manifest
-from mipcrim_dist.tuning import SearchSpace
-from mipcrim_dist.tuning.strategies.space import AXES, StrategySpace, inadmissible
+from mipcrim_dist.tuning import ParameterSpace
+from mipcrim_dist.tuning.space import Space
+from mipcrim_dist.tuning.strategies.setting import SearchSetting
+from mipcrim_dist.tuning.strategies.space import AXES, StrategySpace
 
 # These describe one batch of MiP-CRIM, which is what a trial is in the spaces `full` and `paper`.
 BATCH_KEYS = ("steps", "replicas", "backend")
 _MOST_CELLS_CHECKED = 200
 
 
-def space_name_for(config: SweepConfig, problems: Sequence[Problem], out: Path) -> str:
+def space_for(config: SweepConfig, problems: Sequence[Problem], out: Path) -> Space:
+    name = _name(config, problems, out)
+    return _strategies(config, problems) if name == "strategies" else _batches(name, config, problems)
+
+
+def _name(config: SweepConfig, problems: Sequence[Problem], out: Path) -> str:
     """What `space: auto` stands for: the folder's space, or strategies unless the config is of a batch."""
     if config.space != "auto":
         return config.space
@@ -32,23 +38,24 @@ def space_name_for(config: SweepConfig, problems: Sequence[Problem], out: Path) 
     return "full" if of_a_batch or not all(map(takes_strategies, problems)) else "strategies"
 
 
-def checked_space(
-    name: str, config: SweepConfig, problems: Sequence[Problem]
-) -> tuple[SearchSpace | StrategySpace, Recipe | Strategy | None]:
-    """The space, and what `start_from` holds."""
-    if name == "strategies":
-        return _strategies(config, problems)
-    space = SearchSpace(config.parameters, name, config.allow_inadmissible)
-    if start := read_recipe(config.start_from) if config.start_from else None:
-        space.point_of(start)
+def _batches(name: str, config: SweepConfig, problems: Sequence[Problem]) -> Space:
+    start, batch = (
+        read_recipe(config.start_from) if config.start_from else None,
+        config.model_dump(include=set(BATCH_KEYS)),
+    )
+    space = ParameterSpace(config.parameters, name, config.allow_inadmissible, start, **batch)
     for problem in problems:
         space.check(problem.ising.margin.gamma)
+    # This refuses what cannot run on any cluster. The actors check again, on the devices that they get.
+    if (device := config.cluster.device) == "auto":
+        device = "cuda" if config.backend == "triton" else "cpu"
+    require_backend(config.backend, device)
     for cell in range(min(space.cells, _MOST_CELLS_CHECKED)):
-        _check_backend(config, space.parameters(space.middle(cell), problems[0].ising.margin.gamma, 1))
-    return space, start
+        entries_for(space.settings(space.middle(cell), problems[:1])[0].parameters, config.backend, device)
+    return space
 
 
-def _strategies(config: SweepConfig, problems: Sequence[Problem]) -> tuple[StrategySpace, Strategy | None]:
+def _strategies(config: SweepConfig, problems: Sequence[Problem]) -> Space:
     for key in BATCH_KEYS:
         if getattr(config, key) != SweepConfig.model_fields[key].default:
             raise InputError(
@@ -59,15 +66,6 @@ def _strategies(config: SweepConfig, problems: Sequence[Problem]) -> tuple[Strat
         if not takes_strategies(problem):
             raise InputError(f"the search of a {problem.kind} problem takes no strategy; use space: full")
     start = read_strategy(config.start_from) if config.start_from else None
-    if (broken := inadmissible(start)) and not config.allow_inadmissible:
+    if (broken := SearchSetting(start).broken) and not config.allow_inadmissible:
         raise InputError(f"the starting parameters are inadmissible (in units of γ): {broken}")
-    return StrategySpace(config.parameters), start
-
-
-def _check_backend(config: SweepConfig, parameters: Parameters) -> None:
-    """Refuse what cannot run on any cluster. The actors check again, on the devices that they get."""
-    device = config.cluster.device
-    if device == "auto":
-        device = "cuda" if config.backend == "triton" else "cpu"
-    require_backend(config.backend, device)
-    entries_for(parameters, config.backend, device)
+    return StrategySpace(config.parameters, start)

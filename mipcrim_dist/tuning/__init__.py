@@ -1,18 +1,7 @@
-"""The admissible search space and the trial's score. Actors import this, so it loads no Optuna."""
+"""Spaces, the trial, the study and the race. Actors import this, so it loads no Optuna."""
 
 from mipcrim_dist.tuning.axes import Point
-from mipcrim_dist.tuning.confirmation import confirmation_seeds, pick_winner, trial_seed
-from mipcrim_dist.tuning.space import SearchSpace
-from mipcrim_dist.tuning.trial import Outcome, TrialRun, outcome_of, run_trial
+from mipcrim_dist.tuning.batches.space import ParameterSpace
+from mipcrim_dist.tuning.trial import Outcome, confirmation_seeds, trial_seed
 
-__all__ = [
-    "Outcome",
-    "Point",
-    "SearchSpace",
-    "TrialRun",
-    "confirmation_seeds",
-    "outcome_of",
-    "pick_winner",
-    "run_trial",
-    "trial_seed",
-]
+__all__ = ["Outcome", "ParameterSpace", "Point", "confirmation_seeds", "trial_seed"]

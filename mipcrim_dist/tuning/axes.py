@@ -4,25 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_type_hints
 
 from mipcrim_dist.errors import InputError
 
 Value: TypeAlias = float | int | str
 Point: TypeAlias = dict[str, Value]
-
-_WHOLE = ("steps", "k", "length")
-_WORDS = ("schedule", "attractor", "optimizer", "update", "dynamics", "operators")
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Values that take turns, whatever the sampler. A grid of one value fixes the parameter."""
-
-    values: tuple[Value, ...]
-
-    def describe(self) -> Any:
-        return list(self.values) if len(self.values) > 1 else self.values[0]
 
 
 @dataclass(frozen=True)
@@ -44,6 +31,13 @@ class Choice:
 
     def describe(self) -> Any:
         return {"choices": list(self.values)}
+
+
+class Grid(Choice):
+    """Values that take turns, whatever the sampler. A grid of one value fixes the parameter."""
+
+    def describe(self) -> Any:
+        return list(self.values) if len(self.values) > 1 else self.values[0]
 
 
 @dataclass(frozen=True)
@@ -83,11 +77,10 @@ class Range:
         return (math.log(low), math.log(high)) if self.log else (low, high)
 
 
-Free: TypeAlias = Range | Choice
-Axis: TypeAlias = Grid | Free
+Axis: TypeAlias = Range | Choice
 
 
-def point_at(axes: Mapping[str, Free], shares: Sequence[float] | Any) -> Point:
+def point_at(axes: Mapping[str, Axis], shares: Sequence[float] | Any) -> Point:
     """The point at these places in the unit cube."""
     return {name: axis.at(share) for (name, axis), share in zip(axes.items(), shares, strict=True)}
 
@@ -97,46 +90,55 @@ def reflected(share: float) -> float:
     return abs((share + 1) % 2 - 1)
 
 
-def inside(axes: Mapping[str, Free], point: Point) -> Point:
+def inside(axes: Mapping[str, Axis], point: Point) -> Point:
     """The nearest point on the axes. A starting point may lie outside them."""
     return {name: axis.nearest(point[name]) for name, axis in axes.items()}
 
 
-def shares_of(axes: Mapping[str, Free], point: Point) -> list[float]:
-    """The place of a point in the unit cube."""
-    return [axis.share(point[name]) for name, axis in axes.items()]
+def shares_of(axes: Mapping[str, Axis], point: Point) -> list[float]:
+    """That point's place in the unit cube."""
+    return [axis.share(axis.nearest(point[name])) for name, axis in axes.items()]
 
 
-def parse_axis(name: str, setting: Any) -> Axis:
+def free_of(axes: Mapping[str, Axis]) -> dict[str, Axis]:
+    return {name: axis for name, axis in axes.items() if not isinstance(axis, Grid)}
+
+
+def kinds_of(recipe: type) -> dict[str, type]:
+    """For each field of a dataclass: `int`, `float`, or else `str`."""
+    return {name: kind if kind in (int, float) else str for name, kind in get_type_hints(recipe).items()}
+
+
+def parse_axis(name: str, setting: Any, kind: type) -> Axis:
     """A value fixes, a list grids, `{low, high, log}` bounds and `{choices}` lets the sampler pick."""
     if not isinstance(setting, Mapping):
-        return Grid(_values(name, setting))
+        return Grid(_values(name, setting, kind))
     if set(setting) == {"choices"}:
-        values = _values(name, setting["choices"])
+        values = _values(name, setting["choices"], kind)
         return Choice(values) if len(values) > 1 else Grid(values)
-    if name in _WORDS or not {"low", "high"} <= set(setting) <= {"low", "high", "log"}:
-        forms = "{choices: [...]}" if name in _WORDS else "{low, high, log} or {choices: [...]}"
+    if kind is str or not {"low", "high"} <= set(setting) <= {"low", "high", "log"}:
+        forms = "{choices: [...]}" if kind is str else "{low, high, log} or {choices: [...]}"
         raise InputError(f"{name} must be a value, a list of values or {forms}, got {dict(setting)!r}")
-    low, high = _number(name, setting["low"]), _number(name, setting["high"])
+    low, high = _number(name, setting["low"], kind), _number(name, setting["high"], kind)
     if not isinstance(log := setting.get("log", False), bool):
         raise InputError(f"{name}: log must be true or false, got {log!r}")
     if low > high:
         raise InputError(f"{name}: low must not be above high, got {low:g} and {high:g}")
     if log and low <= 0:
         raise InputError(f"{name}: a log range must start above 0, got {low:g}")
-    return Range(low, high, log, name in _WHOLE) if low < high else Grid((low,))
+    return Range(low, high, log, kind is int) if low < high else Grid((low,))
 
 
-def _values(name: str, setting: Any) -> tuple[Value, ...]:
+def _values(name: str, setting: Any, kind: type) -> tuple[Value, ...]:
     if hasattr(setting, "tolist"):
         setting = setting.tolist()
     listed = setting if isinstance(setting, list | tuple | range) else [setting]
     if not listed:
         raise InputError(f"{name}: the list of values is empty")
-    return tuple(dict.fromkeys(str(value) if name in _WORDS else _number(name, value) for value in listed))
+    return tuple(dict.fromkeys(str(value) if kind is str else _number(name, value, kind) for value in listed))
 
 
-def _number(name: str, value: Any) -> float:
+def _number(name: str, value: Any, kind: type) -> float:
     try:
         # YAML 1.1 reads 1e-3 as text.
         number = float(value) if isinstance(value, Real | str) and not isinstance(value, bool) else math.nan
@@ -144,6 +146,6 @@ def _number(name: str, value: Any) -> float:
         number = math.nan
     if not math.isfinite(number):
         raise InputError(f"{name} must be a finite number, got {value!r}")
-    if name in _WHOLE and not number.is_integer():
+    if kind is int and not number.is_integer():
         raise InputError(f"{name} must be a whole number, got {value!r}")
-    return int(number) if name in _WHOLE else number
+    return int(number) if kind is int else number

@@ -1,13 +1,17 @@
 """What a trial found on one instance, as it travels from an actor to the record."""
 
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Array, Floats, Number
-from mipcrim_dist.solver import Batch, Parameters
+
+if TYPE_CHECKING:
+    from mipcrim_dist.solver import Batch
+    from mipcrim_dist.solver.descent import Descent
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,42 +33,46 @@ class Measurement:
     backend: str
     metrics: dict[str, float]
     found_by: str
-    parts: dict[str, dict[str, Any]] = field(default_factory=dict)
+    parts: dict[str, dict[str, Any]]
 
     @property
     def seconds(self) -> float:
         return self.metrics["solve_seconds"] + self.metrics["descent_seconds"]
 
 
-def logged(plan: Any, gamma: float) -> dict[str, Any]:
+def logged(parameters: Any, gamma: float) -> dict[str, Any]:
     """A run's parameters under the names that the record has."""
-    return {name.rstrip("_"): value for name, value in asdict(plan).items()} | {"gamma": gamma}
+    return {name.rstrip("_"): value for name, value in asdict(parameters).items()} | {"gamma": gamma}
 
 
-def measure_batch(problem: Problem, parameters: Parameters, batch: Batch) -> Measurement:
-    solutions = [problem.solution_of(problem.decode(spins)) for spins in batch.spins]
-    objectives = [solution.objective for solution in solutions]
-    best = min(range(len(solutions)), key=lambda place: solutions[place].rank)
-    epochs, trace_best, trace_mean = map(np.array, zip(*batch.trace, strict=True))
+def measure(
+    problem: Problem,
+    replicas: "Batch | Descent",
+    values_of: Callable[[Array], Array],
+    trace: Sequence[tuple[int, float, float]],
+    metrics: dict[str, float],
+    **others: Any,
+) -> Measurement:
+    """The trace has the steps so far, the best energy and the mean one."""
+    # Replicas that selection has copied are many, and an exact objective is costly on a dense problem.
+    distinct = {row.tobytes(): row for row in replicas.spins}
+    exact = {key: problem.solution_of(values_of(row)) for key, row in distinct.items()}
+    solutions = [exact[row.tobytes()] for row in replicas.spins]
+    best = min(solutions, key=lambda solution: solution.rank)
+    if problem.has_constraints:
+        metrics |= {"feasible": float(best.feasible), "infeasibility": best.infeasibility}
+    steps, trace_best, trace_mean = map(np.array, zip(*trace, strict=True))
     return Measurement(
-        parameters=logged(parameters, problem.ising.margin.gamma),
-        objective=objectives[best],
-        values=solutions[best].values,
-        objectives=objectives,
-        energies=batch.energies,
-        syncs=batch.sync,
-        raw_energies=batch.energies_before,
-        raw_syncs=batch.sync_before,
-        trace_steps=epochs * parameters.steps,
+        objective=best.objective,
+        values=best.values,
+        objectives=[solution.objective for solution in solutions],
+        energies=replicas.energies,
+        syncs=replicas.sync,
+        raw_energies=replicas.energies_before,
+        raw_syncs=replicas.sync_before,
+        trace_steps=steps,
         trace_best=trace_best,
         trace_mean=trace_mean,
-        device=batch.device,
-        backend=batch.backend,
-        metrics={
-            "solve_seconds": batch.solve_seconds,
-            "descent_seconds": batch.descent_seconds,
-            "spin_steps": float(parameters.work) * batch.spins.size,
-        },
-        found_by=parameters.dynamics,
-        parts={parameters.dynamics: {"seconds": batch.solve_seconds + batch.descent_seconds, "calls": 1}},
+        metrics=metrics,
+        **others,
     )

@@ -1,40 +1,37 @@
-"""Trials in the order of their losses."""
+"""Trials in the order of their outcomes."""
 
 from bisect import insort
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable
 
 from mipcrim_dist.tuning.axes import Point
-from mipcrim_dist.tuning.trial import tier_of
+from mipcrim_dist.tuning.trial import Outcome
 
 
 class Ranking:
-    """Its trials come best first. A failed one has a point but no rank."""
+    """`order` has the trials' numbers, best first. A failed trial has a point but no place."""
 
     def __init__(self) -> None:
         self.points: dict[int, Point] = {}
-        self._ranked: list[tuple[float, int]] = []
+        self.outcomes: dict[int, Outcome] = {}
+        self.finders: dict[int, Collection[str]] = {}  # the dynamics or operators behind a trial's answers
+        self.order: list[int] = []
 
-    def __len__(self) -> int:
-        return len(self._ranked)
-
-    def first(self, count: int) -> list[int]:
-        return [number for _, number in self._ranked[:count]]
-
-    def add(self, number: int, point: Point, loss: float | None) -> None:
+    def add(self, number: int, point: Point, outcome: Outcome | None) -> None:
         self.points[number] = point
-        if loss is not None:
-            insort(self._ranked, (loss, number))
+        if outcome:
+            self.outcomes[number] = outcome
+            insort(self.order, number, key=lambda each: (self.outcomes[each].loss, each))
 
-    def best_tier(self) -> Iterator[int]:
+    def best_tier(self) -> Iterable[int]:
         """Pruned or collapsed trials count only if there is no other."""
-        return (number for loss, number in self._ranked if tier_of(loss) == tier_of(self._ranked[0][0]))
+        return (each for each in self.order if self.outcomes[each].tier == self.outcomes[self.order[0]].tier)
 
-    def distinct(self, count: int) -> list[tuple[int, Point]]:
+    def distinct(self, count: int) -> list[int]:
         """The first of the best tier whose points differ."""
-        chosen: dict[int, Point] = {}
+        chosen: list[int] = []
         for number in self.best_tier():
             if len(chosen) >= count:
                 break
-            if self.points[number] not in chosen.values():
-                chosen[number] = dict(self.points[number])
-        return list(chosen.items())
+            if all(self.points[number] != self.points[other] for other in chosen):
+                chosen.append(number)
+        return chosen

@@ -1,17 +1,23 @@
-"""One trial, as a worker runs it: an optional probe, the full run, and the score."""
+"""One trial, as a worker runs it: a probe, and the rest unless the probe is too poor."""
 
 import math
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import zip_longest
 from statistics import fmean
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from mipcrim_dist.problems import Ising
-from mipcrim_dist.solver import Batch, Monitor, Parameters, Solver
+import numpy as np
+
+from mipcrim_dist.problems import Problem
+from mipcrim_dist.tuning.measurement import Measurement
+
+if TYPE_CHECKING:
+    from mipcrim_dist.search import Strategy
 
 PROBE_SHARE = 1 / 8
-# With less work than this, a probe is too short to say anything about the schedule.
-LEAST_PROBED_WORK = 800
-_LOSS_PER_TIER = 4
+Bed = TypeVar("Bed")
 
 
 @dataclass(frozen=True)
@@ -34,54 +40,86 @@ class Outcome:
 
         A collapsed run can owe a fair score to one early corner, and must not draw the sampler to itself.
         """
-        return _LOSS_PER_TIER * self.tier + math.atan(self.score)
+        return math.tau * self.tier + math.atan(self.score)
 
 
-def tier_of(loss: float) -> int:
-    """The tier of the outcome that has this loss."""
-    return round(loss / _LOSS_PER_TIER)
+class Attempt(Protocol):
+    """A trial's work on one instance."""
+
+    collapsed: bool
+
+    def score_at(self, share: float) -> float:
+        """Spend this share of the trial. The score is an energy per spin, in units of the typical field.
+
+        Halfway through, a good anneal is still hot and looks bad. So a run that does not fit has its whole
+        schedule squeezed in, and is judged at its cold end.
+        """
+
+    def measurement(self) -> Measurement: ...
+
+
+class Setting(Protocol[Bed]):
+    """What a trial runs on one instance. A worker builds the instance's testbed once, for all its trials."""
+
+    @property
+    def strategy(self) -> "Strategy | None":
+        """The same for `solve`, if a strategy can say it."""
+
+    @property
+    def broken(self) -> str | None:
+        """The inequality of admissibility that its parameters break."""
+
+    @property
+    def cost(self) -> float:
+        """In nominal seconds."""
+
+    def testbed(self, problem: Problem, device: str, threads: int = 1) -> Bed: ...
+
+    def warm_up(self, bed: Bed) -> int:
+        """Load the kernels, and say how many trials it takes to fill the device."""
+
+    def attempt(self, bed: Bed, task: "TrialTask", goal: float | None) -> Attempt: ...
 
 
 @dataclass(frozen=True)
-class TrialRun:
-    """A trial's outcome, with its batch and parameters on each instance: the probe's, if it was pruned."""
+class TrialTask:
+    """All that a trial depends on. With no bar to clear, it has no probe."""
 
+    settings: Sequence[Setting[Any]]  # for each instance
+    seed: int
+    prune_above: float | None = None
+    goals: Sequence[float | None] = ()  # each instance's lowest energy so far in the sweep, if hits count
+    rivals: bool = False  # whether the presets compete with the strategy, as in `solve`
+    # A strategy may just happen to fall into one instance's optimum. Then a variant of the instance tells.
+    with_variants: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class TrialReport:
     outcome: Outcome
-    batches: list[Batch]
-    parameters: list[Parameters]
+    measurements: list[Measurement]  # the probe's, if it was pruned
+    seconds: float
 
 
-def outcome_of(isings: Sequence[Ising], batches: Sequence[Batch]) -> Outcome:
-    """The mean energy before descent, per spin and in units of the typical field, averaged over instances."""
-    scores = [
-        (float(batch.energies_before.mean()) - float(ising.offset)) / (max(ising.n, 1) * ising.typical_field)
-        for ising, batch in zip(isings, batches, strict=True)
-    ]
-    return Outcome(fmean(scores), collapsed=any(batch.collapsed for batch in batches))
+def run_trial(testbeds: Sequence[Any], task: TrialTask) -> TrialReport:
+    began, probe, pruned = time.perf_counter(), None, False
+    instances = zip_longest(task.settings, testbeds, task.goals)
+    attempts = [setting.attempt(bed, task, goal) for setting, bed, goal in instances]
+    if task.prune_above is not None:
+        score = probe = fmean(attempt.score_at(PROBE_SHARE) for attempt in attempts)
+        pruned = probe > task.prune_above
+    if not pruned:
+        score = fmean(attempt.score_at(1) for attempt in attempts)
+    outcome = Outcome(score, probe, pruned, any(attempt.collapsed for attempt in attempts))
+    return TrialReport(outcome, [attempt.measurement() for attempt in attempts], time.perf_counter() - began)
 
 
-def run_trial(
-    solvers: Sequence[Solver[Ising]],
-    parameters: Sequence[Parameters],
-    replicas: int,
-    seed: int,
-    prune_above: float | None = None,
-    monitor: Monitor | None = None,
-) -> TrialRun:
-    """Run a trial on each instance, unless its probe scores above `prune_above`.
+def trial_seed(sweep_seed: int, number: int) -> int:
+    """A tuning trial's seed. It is even, and no other trial of the sweep has it."""
+    first = int(np.random.SeedSequence(sweep_seed).generate_state(1)[0])
+    return 2 * (first + number) % 2**31
 
-    Halfway through, a good anneal is still hot and looks bad. So the probe is not the run's first part: it is
-    the whole schedule in fewer epochs, and every trial is judged at its cold end.
-    """
 
-    def run(settings: Sequence[Parameters]) -> TrialRun:
-        pairs = zip(solvers, settings, strict=True)
-        batches = [solver.run(setting, replicas, seed, monitor=monitor) for solver, setting in pairs]
-        return TrialRun(outcome_of([solver.view for solver in solvers], batches), batches, list(settings))
-
-    if prune_above is None or parameters[0].work < LEAST_PROBED_WORK:
-        return run(parameters)
-    probe = run([replace(setting, epochs=math.ceil(setting.epochs * PROBE_SHARE)) for setting in parameters])
-    pruned = probe.outcome.score > prune_above
-    last = probe if pruned else run(parameters)
-    return replace(last, outcome=replace(last.outcome, probe_score=probe.outcome.score, pruned=pruned))
+def confirmation_seeds(sweep_seed: int, repeats: int) -> list[int]:
+    """Odd seeds, which no tuning trial has seen. Every finalist runs on the same ones."""
+    return [trial_seed(sweep_seed, repeat) + 1 for repeat in range(repeats)]

@@ -1,11 +1,13 @@
 """One Optuna study asks for every tuning trial and hears every result, with any number in flight."""
 
+from itertools import islice
+
 from optuna import Trial
 from optuna.storages import InMemoryStorage
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
 from mipcrim_dist.tuning.axes import Axis, Point, Range, Value
-from mipcrim_dist.tuning.pruning import Pruner
+from mipcrim_dist.tuning.race import LEADERS, probe_bar
 from mipcrim_dist.tuning.samplers.regions import RegionSampler
 from mipcrim_dist.tuning.study import new_study
 from mipcrim_dist.tuning.trial import Outcome
@@ -14,14 +16,13 @@ from mipcrim_dist.tuning.trial import Outcome
 class Tuner:
     """It stores nothing: after a crash, restore a new one from the caller's record, before the first ask."""
 
-    def __init__(self, sampler: RegionSampler, prune: bool = True) -> None:
-        self.sampler, self._storage = sampler, InMemoryStorage()
+    def __init__(self, sampler: RegionSampler) -> None:
+        self.sampler, self.ranking, self._storage = sampler, sampler.ranking, InMemoryStorage()
         self.study = new_study(self._storage, sampler)
-        self._pruner = Pruner() if prune and sampler.prunable else None
         self._running: dict[int, Trial] = {}
-        for point in sampler.start:
+        for point in sampler.space.start:
             self.study.enqueue_trial(point)
-        self._last_waiting = len(sampler.start) - 1
+        self._last_waiting = len(sampler.space.start) - 1
         self.next_number = 0  # of the trial that `ask` will give
 
     def ask(self) -> tuple[int, Point]:
@@ -34,8 +35,6 @@ class Tuner:
             raise ValueError(f"trial {number} is not in flight")
         if outcome is None:
             return self.study.tell(trial, state=TrialState.FAIL)
-        if self._pruner:
-            self._pruner.observe(outcome)
         trial.set_user_attr("collapsed", outcome.collapsed)
         if outcome.probe_score is not None:
             trial.report(outcome.probe_score, step=0)
@@ -55,26 +54,24 @@ class Tuner:
         self._begin(Trial(self.study, number))
         return self.tell(number, outcome)
 
-    def prune_above(self) -> float | None:
-        """The bar for the next trial's probe, or None if trials are not probed."""
-        return self._pruner.bar() if self._pruner else None
-
-    @property
-    def best(self) -> tuple[int, Point] | None:
-        return next(iter(self.sampler.finalists(1)), None)
+    def prune_above(self, number: int) -> float | None:
+        """The bar for a trial's probe, or None if it is not probed."""
+        outcomes = map(self.ranking.outcomes.__getitem__, self.ranking.best_tier())
+        probes = (outcome.probe_score for outcome in outcomes if outcome.probe_score is not None)
+        return probe_bar(list(islice(probes, LEADERS))) if self.sampler.is_prunable(number) else None
 
     def _begin(self, trial: Trial) -> tuple[int, Point]:
         """What varies becomes a parameter. What is fixed, or lies off its axis, is kept as an attribute."""
         point = self.sampler.in_flight[trial.number]
         fixed = dict(point)
-        for label, axis in self.sampler.study_axes(point).items():
+        for label, axis in self.sampler.space.study_axes(point).items():
             name = label.rpartition(".")[2]
             if name in point and _varies_on(axis, point[name]):
                 _suggest(trial, label, axis)
                 del fixed[name]
         trial.set_user_attr("fixed", fixed)
         self._running[trial.number] = trial
-        while self.next_number in self._running or self.next_number in self.sampler.ranking.points:
+        while self.next_number in self._running or self.next_number in self.ranking.points:
             self.next_number += 1
         return trial.number, dict(point)
 

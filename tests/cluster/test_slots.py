@@ -1,6 +1,6 @@
 import pytest
 
-from mipcrim_dist.cluster.slots import Demand, Shape, plan
+from mipcrim_dist.cluster.slots import Demand, Shape, place
 
 SMALL, BIG, GPUS = {"CPU": 2.0}, {"CPU": 16.0}, {"CPU": 4.0, "GPU": 2.0}
 
@@ -34,4 +34,4 @@ SMALL, BIG, GPUS = {"CPU": 2.0}, {"CPU": 16.0}, {"CPU": 4.0, "GPU": 2.0}
 )
 def test_actors_fill_the_nodes(nodes, asked, fitting, waiting):
     expected = tuple({Shape(*shape): count for shape, count in part.items()} for part in (fitting, waiting))
-    assert plan(nodes, Demand(most_threads=2, **asked)) == expected
+    assert place(nodes, Demand(most_threads=2, **asked)) == expected

@@ -41,7 +41,7 @@ def test_an_infeasible_best_reaches_no_target(tmp_path):
 def test_an_infeasible_answer_has_not_settled_and_leaves_the_time_to_the_search(tmp_path):
     problem = Constrained(np.ones(40), np.ones((2, 40)), [None, 6], [5, None])
     sweep, trials = simulated_sweep(problem, tmp_path, 1, time_limit=2)
-    assert sweep.count("tuning") > 4 and not trials._settled and not sweep.recall("variants")
+    assert sweep.count("tuning") > 4 and not trials._timetable.settled and not sweep.recall("variants")
     assert {trial.evaluations[0].metrics["hits"] for trial in sweep.trials()} == {0}
     assert {part["gain"] for stage in sweep.recall("stages") for part in stage["parts"].values()} == {0}
 

@@ -49,7 +49,7 @@ def test_a_worker_builds_on_what_another_has_found(monkeypatch):
     def search(seed, trading):
         task = replace(market.task(None, seed, 1, 1), seconds=0.1, later=0)
         task = task if trading else replace(task, offered=task.offered[:0])
-        return Worker([problem], 16, "auto", [], "cpu", 1).search(task)
+        return Worker([problem]).search(task)
 
     others = [search(seed, trading=False) for seed in range(3)]
     for report in others:
@@ -62,7 +62,7 @@ def test_a_worker_builds_on_what_another_has_found(monkeypatch):
 def test_an_anneal_outlasts_an_exchange(monkeypatch):
     tick_on_every_look(monkeypatch)
     problem, runs, advance = glass(120), Counter(), Run.advance
-    worker, market = Worker([problem], 16, "auto", [], "cpu", 1), Market(problem)
+    worker, market = Worker([problem]), Market(problem)
     monkeypatch.setattr(
         Run, "advance", lambda run, *args, **named: (runs.update([run]), advance(run, *args, **named))
     )
@@ -75,7 +75,7 @@ def test_thawing_that_an_exchange_cuts_short_goes_on_after_it(monkeypatch):
     tick_on_every_look(monkeypatch, clock, 2e-4)
     problem, thaws, catch_up = glass(30), [], Job.catch_up
     strategy = Strategy(Recipe(steps=1, update="in-place"), 1024, operators=("thawing",))
-    worker, market = Worker([problem], 16, "auto", [], "cpu", 1), Market(problem)
+    worker, market = Worker([problem]), Market(problem)
     monkeypatch.setattr(Job, "catch_up", lambda job, turn: (catch_up(job, turn), thaws.extend(job.stages))[0])
     for left in range(12, -1, -1):
         report = worker.search(replace(market.task(strategy, 0, 1, 1), seconds=0.02, later=0.02 * left))

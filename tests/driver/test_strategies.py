@@ -13,7 +13,7 @@ from mipcrim_dist import InputError, Ising, MaxCut, Partition, load
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.plan import make_plan
 from mipcrim_dist.driver.replay import replay
-from mipcrim_dist.driver.strategy_trials import StrategyTrials
+from mipcrim_dist.driver.timetable import Timetable
 from mipcrim_dist.formats import as_problem
 from mipcrim_dist.search import Strategy, evolution
 from mipcrim_dist.search.strategy_file import write_strategy
@@ -114,7 +114,7 @@ def test_a_winner_has_beaten_the_default_on_the_same_fresh_seeds(tmp_path, monke
     assert not verdict["default_kept"] and "beats the default strategy by" in headline(sweep)
     assert verdict["gain"] == np.mean(verdict["tuned"]) - np.mean(verdict["default"]) > 0
     length = sweep.trial(verdict["winner"]).sample["length"]
-    assert trials.winner().strategy.length == length and f"length = {length}" in stages_of(sweep)[-1].strategy
+    assert trials.winner().strategy.length == length == stages_of(sweep)[-1].strategy["length"]
 
 
 def test_a_settled_sweep_confirms_on_variants_in_which_a_few_couplings_change_sign(swept):
@@ -123,7 +123,7 @@ def test_a_settled_sweep_confirms_on_variants_in_which_a_few_couplings_change_si
         verdict["tuned"]
     )
     bed = Testbed(load(TINY))
-    own, first, second = (each.model.couplings for each in (bed, bed.variant(1), bed.variant(3)))
+    own, first, second = (each.model.view.couplings for each in (bed, bed.variant(1), bed.variant(3)))
     assert not (abs(own) != abs(first)).sum() and not (first != first.T).sum()
     assert 0 < (own != first).sum() < (own != 0).sum() / 4 and (first != second).sum()
     confirming = [trial for trial in swept[0].trials() if trial.stage == "confirmation"]
@@ -132,7 +132,7 @@ def test_a_settled_sweep_confirms_on_variants_in_which_a_few_couplings_change_si
 
 def test_a_variant_plants_no_solution():
     bed = Testbed(load("complete:n=256,weights=unit"))
-    flipped = bed.variant(0).model.couplings != bed.model.couplings
+    flipped = bed.variant(0).model.view.couplings != bed.model.view.couplings
     # Chance gives a largest eigenvalue near 8 beside the mean's 16. Groups of flipped pairs give more.
     assert 0.05 < flipped.mean() < 0.075 and np.abs(np.linalg.eigvalsh(flipped - flipped.mean())).max() < 11
 
@@ -149,9 +149,9 @@ def test_a_dynamics_has_three_finalists_at_most_unless_more_are_asked_for(tmp_pa
 def test_a_resume_with_no_time_for_its_new_finalists_keeps_the_verdict(tmp_path, monkeypatch):
     problem, settings = load("er:n=30,degree=8"), SETTINGS | {"confirm_seeds": 2}
     verdict = simulated_sweep(problem, tmp_path, 1, **settings | {"trials": 3})[0].recall("verdict")
-    monkeypatch.setattr(StrategyTrials, "_confirming_is_over", lambda *_: True)
+    monkeypatch.setattr(Timetable, "confirming_ends", lambda *_: 0)
     sweep, trials = simulated_sweep(problem, tmp_path, 1, **settings)
-    assert not trials._fresh_runs() and sweep.recall("verdict") == verdict
+    assert not trials._confirmation().race.seeds and sweep.recall("verdict") == verdict
     assert (trials.winner().number, trials.winner().confirmed) == (verdict["winner"], True)
 
 
@@ -214,11 +214,11 @@ def test_a_problem_that_presolve_solves_still_gets_its_trials(tmp_path, problem,
     ],
 )
 def test_a_config_that_describes_a_batch_keeps_its_space(tmp_path, settings, space):
-    assert make_plan(load_config(SMALL, settings | {"out": tmp_path})).space_name == space
+    assert make_plan(load_config(SMALL, settings | {"out": tmp_path})).space.name == space
 
 
 def test_number_partitioning_has_no_strategy_to_tune(tmp_path):
-    assert make_plan(load_config(None, {"out": tmp_path}), [Partition([1, 2, 4])]).space_name == "full"
+    assert make_plan(load_config(None, {"out": tmp_path}), [Partition([1, 2, 4])]).space.name == "full"
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from experiments.paper.gset_table import side_by_side
 from experiments.records import Log
 from mipcrim_dist.problems.generators import generate
 from mipcrim_dist.solver.attractors import broken_inequality
-from mipcrim_dist.tuning import SearchSpace
+from mipcrim_dist.tuning import ParameterSpace
 
 # Each experiment's table rows, and the solvers that it logs.
 EXPERIMENTS = {
@@ -89,6 +89,6 @@ def test_time_to_target_charges_misses_to_the_hits():
 
 def test_the_ablation_config_is_one_admissible_trial_for_each_value():
     config = yaml.safe_load((files("experiments.paper") / "tau_ablation.yaml").read_text("utf-8"))
-    space = SearchSpace(config["parameters"], config["space"])
+    space = ParameterSpace(config["parameters"], config["space"])
     taus = [space.parameters(space.cell(number), 1e-5, 10).tau for number in range(space.combinations)]
     assert taus == config["parameters"]["tau"]

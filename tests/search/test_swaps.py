@@ -9,8 +9,9 @@ from mipcrim_dist.problems import IndependentSet, Ising, Qubo
 from mipcrim_dist.search import Strategy
 from mipcrim_dist.solver.swaps import SwapRecipe
 from mipcrim_dist.solver.swaps.cpu_backend import SwapBackend
+from mipcrim_dist.tuning.strategies.setting import SearchSetting
 from mipcrim_dist.tuning.strategies.testbed import Testbed
-from mipcrim_dist.tuning.strategies.trial import StrategyTask, run_strategy
+from mipcrim_dist.tuning.trial import TrialTask, run_trial
 from tests.enumeration import all_spins
 
 
@@ -77,7 +78,7 @@ def test_a_trial_runs_the_swaps():
     problem, size = hiding()
     bed = Testbed(problem)
     assert list(bed.presets) == ["in-place", "mip-crim", "momentum", "swaps"]
-    task = StrategyTask(Strategy(SwapRecipe(), 1000, 0.0, ()), False, 0, 0.1, [1.0], [None])
-    [measurement] = run_strategy([bed], task)[1]
+    task = TrialTask([SearchSetting(Strategy(SwapRecipe(), 1000, 0.0, ()), 0.1)], 0)
+    [measurement] = run_trial([bed], task).measurements
     assert (measurement.objective, measurement.found_by) == (size, "swaps")
     assert measurement.parameters["wary"] == 0.5

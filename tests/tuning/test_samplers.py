@@ -6,12 +6,11 @@ import optuna
 import pytest
 from optuna.trial import TrialState
 
-from mipcrim_dist.tuning import Outcome, SearchSpace
+from mipcrim_dist.tuning import Outcome, ParameterSpace
 from mipcrim_dist.tuning.axes import Choice, Range
 from mipcrim_dist.tuning.samplers import SAMPLERS
 from mipcrim_dist.tuning.samplers.centre import CentreSampler
-from mipcrim_dist.tuning.samplers.regions import ParameterSampler
-from mipcrim_dist.tuning.strategies.space import StrategySpace
+from mipcrim_dist.tuning.samplers.regions import RegionSampler
 from mipcrim_dist.tuning.study import new_study
 from mipcrim_dist.tuning.tuner import Tuner
 from tests.tuning.support import drive
@@ -40,10 +39,10 @@ def test_a_sampler_runs_a_plain_study_with_enqueued_pruned_and_failed_trials(nam
 
 
 @pytest.fixture(params=[*SAMPLERS, "centre"])
-def new_tuner(request, calibration):
+def new_tuner(request, strategies):
     if request.param == "centre":
-        return lambda seed=0: Tuner(CentreSampler(StrategySpace(), calibration, "random", seed))
-    return lambda seed=0: Tuner(ParameterSampler(SearchSpace(base="paper"), request.param, seed))
+        return lambda seed=0: Tuner(CentreSampler(strategies(), "random", seed))
+    return lambda seed=0: Tuner(RegionSampler(ParameterSpace(base="paper"), request.param, seed))
 
 
 def score(point):
@@ -65,8 +64,9 @@ def test_a_restored_tuner_fills_the_gaps_and_repeats_no_sample(new_tuner, crash)
     assert sorted(number for number, _, _ in record) == list(range(crash + 10))
     assert {trial.number: trial.value for trial in tuner.study.trials} == {n: o.score for n, _, o in record}
     # A centre that has not moved is tried again, on another seed.
-    is_centre = getattr(tuner.sampler, "is_centre", lambda _: False)
-    points = [json.dumps(point, sort_keys=True) for number, point, _ in record if not is_centre(number)]
+    points = [
+        json.dumps(point, sort_keys=True) for number, point, _ in record if tuner.sampler.is_prunable(number)
+    ]
     assert len(set(points)) == len(points)
 
 
@@ -81,7 +81,7 @@ def test_a_resumed_sweep_goes_on_as_if_it_had_not_stopped(new_tuner):
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_a_space_of_few_points_can_be_asked_for_ever(name):
     spec = {"alpha": 0.3, "beta": 5, "lambda": 0.1, "tau": 0.3, "steps": {"low": 1, "high": 3}}
-    sampler = ParameterSampler(SearchSpace(spec, "paper"), name)
+    sampler = RegionSampler(ParameterSpace(spec, "paper"), name)
     drive(Tuner(sampler), 60, lambda point: Outcome(abs(point["steps"] - 2)))
-    assert [point["steps"] for _, point in sampler.finalists(1)] == [2]
-    assert len(sampler.finalists(10)) == 3
+    assert sampler.ranking.points[sampler.ranking.order[0]]["steps"] == 2
+    assert len(sampler.entrants(10)) == 3

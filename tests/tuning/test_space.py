@@ -7,8 +7,8 @@ import pytest
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.attractors import broken_inequality
-from mipcrim_dist.tuning import SearchSpace
-from mipcrim_dist.tuning.samplers.regions import ParameterSampler
+from mipcrim_dist.tuning import ParameterSpace
+from mipcrim_dist.tuning.samplers.regions import RegionSampler
 from mipcrim_dist.tuning.tuner import Tuner
 
 GAMMA = 0.5
@@ -16,14 +16,14 @@ GAMMA = 0.5
 
 def samples(space, count=40, gamma=GAMMA):
     space.check(gamma)
-    tuner = Tuner(ParameterSampler(space, "random"))
+    tuner = Tuner(RegionSampler(space, "random"))
     return [space.parameters(tuner.ask()[1], gamma, 1000) for _ in range(count)]
 
 
 @pytest.mark.parametrize("base", ["full", "paper"])
 @pytest.mark.parametrize("gamma", [1e-12, 0.5, 1e9])
 def test_every_sample_is_admissible_at_equal_work(base, gamma):
-    for p in samples(SearchSpace(base=base), 200, gamma):
+    for p in samples(ParameterSpace(base=base), 200, gamma):
         assert 3 * p.beta * p.lambda_**2 < p.alpha < p.beta * p.lambda_**2 + gamma
         assert abs(p.work - 1000) <= p.steps / 2
 
@@ -51,7 +51,7 @@ def test_every_sample_is_admissible_at_equal_work(base, gamma):
     ],
 )
 def test_fixed_values_hold_and_the_rest_stays_admissible(spec, base):
-    for p in samples(SearchSpace(spec, base)):
+    for p in samples(ParameterSpace(spec, base)):
         assert broken_inequality(p, GAMMA) is None
         values = vars(Recipe.of(p, GAMMA)) | vars(p) | {"lambda": p.lambda_}
         assert {name: values[name] for name in spec} == pytest.approx(spec)
@@ -59,7 +59,7 @@ def test_fixed_values_hold_and_the_rest_stays_admissible(spec, base):
 
 def test_bounds_hold_and_are_used():
     spec = {"alpha": {"low": 0.01, "high": 0.7, "log": True}, "steps": {"low": 2, "high": 4}}
-    drawn = samples(SearchSpace(spec), 100)
+    drawn = samples(ParameterSpace(spec), 100)
     assert {p.steps for p in drawn} == {2, 3, 4}
     assert 0.01 <= min(p.alpha for p in drawn) < 0.02
     assert 0.5 < max(p.alpha for p in drawn) <= 0.7
@@ -67,7 +67,7 @@ def test_bounds_hold_and_are_used():
 
 def test_grids_take_turns_and_choices_are_sampled():
     spec = {"steps": [1, 2, 4], "tau": np.array([0.1, 0.2]), "optimizer": {"choices": ["adam", "plain"]}}
-    drawn = samples(SearchSpace(spec), 12)
+    drawn = samples(ParameterSpace(spec), 12)
     assert len({(p.steps, p.tau) for p in drawn[:6]}) == 6
     assert [(p.steps, p.tau) for p in drawn[:6]] == [(p.steps, p.tau) for p in drawn[6:]]
     assert {p.optimizer for p in drawn} == {"adam", "plain"}
@@ -75,18 +75,18 @@ def test_grids_take_turns_and_choices_are_sampled():
 
 def test_an_ablation_has_a_known_number_of_points():
     spec = {"alpha": [0.2, 0.3], "beta": 5, "lambda": 0.1, "tau": [0.1, 0.2, 0.3]}
-    assert SearchSpace(spec, "paper").combinations == 6
-    assert SearchSpace(spec).combinations is None
+    assert ParameterSpace(spec, "paper").combinations == 6
+    assert ParameterSpace(spec).combinations is None
 
 
 def test_the_in_place_update_takes_one_step():
-    drawn = samples(SearchSpace({"update": ["in-place", "synchronous"]}))
+    drawn = samples(ParameterSpace({"update": ["in-place", "synchronous"]}))
     assert {p.steps for p in drawn[::2]} == {1}
     assert len({p.steps for p in drawn[1::2]}) > 1
 
 
 def test_a_number_that_yaml_left_as_text_is_read():
-    assert samples(SearchSpace({"sigma": "1e-3"}), 1)[0].sigma == 0.001
+    assert samples(ParameterSpace({"sigma": "1e-3"}), 1)[0].sigma == 0.001
 
 
 @pytest.mark.parametrize(
@@ -103,8 +103,8 @@ def test_a_number_that_yaml_left_as_text_is_read():
 )
 def test_inadmissible_values_run_only_when_asked_for(spec, inequality):
     with pytest.raises(InputError, match=f"{inequality}.*allow_inadmissible"):
-        SearchSpace(spec).check(GAMMA)
-    assert any(broken_inequality(p, GAMMA) for p in samples(SearchSpace(spec, allow_inadmissible=True)))
+        ParameterSpace(spec).check(GAMMA)
+    assert any(broken_inequality(p, GAMMA) for p in samples(ParameterSpace(spec, allow_inadmissible=True)))
 
 
 @pytest.mark.parametrize(
@@ -136,22 +136,22 @@ def test_inadmissible_values_run_only_when_asked_for(spec, inequality):
 )
 def test_a_bad_spec_is_refused_with_its_cause(spec, message):
     with pytest.raises(InputError, match=message):
-        SearchSpace(spec).check(GAMMA)
+        ParameterSpace(spec).check(GAMMA)
 
 
 def test_a_description_is_json_and_shows_a_difference():
-    one, other = SearchSpace({"tau": 1}).describe(), SearchSpace({"tau": [1, 2]}).describe()
+    one, other = ParameterSpace({"tau": 1}).describe(), ParameterSpace({"tau": [1, 2]}).describe()
     assert json.loads(json.dumps(one)) == one
     assert [name for name in one if one[name] != other[name]] == ["tau"]
 
 
 def test_a_recipe_starts_a_sweep_unchanged_but_for_the_spec():
     recipe = Recipe(step=100.0, noise=0.9, steps=2, schedule="cosine", beta2=0.9)
-    space = SearchSpace()
-    tuner = Tuner(ParameterSampler(space, start=[space.point_of(recipe)]))
-    assert vars(space.recipe(tuner.ask()[1], GAMMA)) == pytest.approx(vars(recipe))
+    space = ParameterSpace(given=recipe)
+    tuner = Tuner(RegionSampler(space))
+    assert vars(Recipe.of(space.parameters(tuner.ask()[1], GAMMA, 1), GAMMA)) == pytest.approx(vars(recipe))
     assert tuner.ask()[1]["step"] <= 30
-    point = SearchSpace({"steps": 5, "step": {"low": 1, "high": 2}}).point_of(recipe)
+    [point] = ParameterSpace({"steps": 5, "step": {"low": 1, "high": 2}}, given=recipe).start
     assert (point["steps"], point["step"], point["noise"]) == (5, 2, 0.9)
     with pytest.raises(InputError, match="inadmissible"):
-        space.point_of(Recipe(pull=2))
+        ParameterSpace(given=Recipe(pull=2))

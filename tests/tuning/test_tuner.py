@@ -10,15 +10,15 @@ import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
-from mipcrim_dist.tuning import Outcome, SearchSpace, confirmation_seeds, pick_winner, trial_seed
-from mipcrim_dist.tuning.samplers.regions import ParameterSampler
+from mipcrim_dist.tuning import Outcome, ParameterSpace, confirmation_seeds, trial_seed
+from mipcrim_dist.tuning.samplers.regions import RegionSampler
 from mipcrim_dist.tuning.study import StudyLog
 from mipcrim_dist.tuning.tuner import Tuner
 from tests.tuning.support import drive
 
 
 def tuner_of(sampler="tpe", spec=None, base="paper"):
-    return Tuner(ParameterSampler(SearchSpace(spec, base), sampler))
+    return Tuner(RegionSampler(ParameterSpace(spec, base), sampler))
 
 
 def bowl(point):
@@ -48,7 +48,7 @@ def test_the_study_that_tpe_reads_stays_short():
     tuner.ask()
     study = tuner.sampler._inner[0]._excerpt
     assert len(study.trials) <= 201
-    assert study.best_params["tau"] == tuner.best[1]["tau"]
+    assert study.best_params["tau"] == tuner.ranking.points[tuner.ranking.order[0]]["tau"]
 
 
 @pytest.mark.parametrize("sampler", ["tpe", "cmaes"])
@@ -58,51 +58,43 @@ def test_collapsed_trials_do_not_attract_the_sampler(sampler):
 
     tuner = tuner_of(sampler)
     record = drive(tuner, 100, lure)
-    assert all(0.05 < point["tau"] <= 0.1 for _, point in tuner.sampler.finalists(3))
+    assert all(0.05 < tuner.ranking.points[number]["tau"] <= 0.1 for number in tuner.sampler.entrants(3))
     assert sum(outcome.collapsed for _, _, outcome in record[50:]) < 25
 
 
 def test_finalists_are_complete_trials_when_there_are_any():
     tuner = tuner_of()
-    assert (tuner.best, tuner.sampler.finalists(3)) == (None, [])
+    assert not tuner.sampler.entrants(3)
     outcomes = [None, Outcome(-3, collapsed=True), Outcome(-2, -2, pruned=True), Outcome(-0.5), Outcome(-1)]
     leaders = []
     for number, outcome in enumerate(outcomes):
         tuner.ask()
         tuner.tell(number, outcome)
-        leaders.append([number for number, _ in tuner.sampler.finalists(3)])
+        leaders.append(tuner.sampler.entrants(3))
     assert leaders == [[], [1], [2], [3], [4, 3]]
     with pytest.raises(ValueError, match="not in flight"):
         tuner.tell(4, Outcome(0))
 
 
-def test_the_bar_is_the_median_probe_unless_a_leader_probed_worse():
+def test_the_bar_follows_the_probes_of_the_leading_trials():
     tuner = tuner_of("random")
-    for number in range(21):
-        assert (tuner.prune_above() == math.inf) == (number < 10)
-        tuner.ask()
+    for number in range(20):
+        assert (tuner.prune_above(tuner.ask()[0]) == math.inf) == (number < 8)
         tuner.tell(number, Outcome(number, probe_score=number))
-    assert tuner.prune_above() == 10
-    tuner.ask()
-    tuner.tell(21, Outcome(-1, probe_score=18))
-    assert tuner.prune_above() == 18
+    assert 5 < tuner.prune_above(20) < 7
+    for _ in range(3):
+        tuner.tell(tuner.ask()[0], Outcome(-1, probe_score=18))
+    assert 14 < tuner.prune_above(23) < 18
 
 
-def test_nothing_is_pruned_in_a_grid_or_when_switched_off():
-    assert tuner_of(spec={"steps": [1, 2]}).prune_above() is None
-    assert Tuner(ParameterSampler(SearchSpace()), prune=False).prune_above() is None
+@pytest.mark.parametrize("options", [{"spec": {"steps": [1, 2]}}, {"steps": 100}])
+def test_nothing_is_pruned_in_a_grid_or_in_short_trials(options):
+    assert Tuner(RegionSampler(ParameterSpace(**options))).prune_above(0) is None
 
 
-def test_the_winner_is_chosen_on_fresh_seeds():
+def test_confirmations_have_fresh_seeds():
     assert not {trial_seed(7, number) for number in range(500)} & set(confirmation_seeds(7, 50))
     assert len({trial_seed(7, number) for number in range(500)}) == 500
-    runs = {
-        3: [Outcome(-0.9), Outcome(-0.1)],
-        5: [Outcome(-0.6)] * 2,
-        8: [Outcome(-1, collapsed=True)],
-        9: [],
-    }
-    assert pick_winner(runs) == 5
 
 
 def test_the_log_holds_each_ended_trial_under_its_number_and_none_that_runs(tmp_path):

@@ -6,35 +6,30 @@ import numpy as np
 from cmaes import CMA
 
 from mipcrim_dist.problems.arrays import Floats
-from mipcrim_dist.tuning.axes import Free, Point, point_at, reflected, shares_of
-from mipcrim_dist.tuning.samplers.base import Sampler
-
-_FIRST_SPREAD, _LEAST_SPREAD = 0.25, 0.005
+from mipcrim_dist.tuning.axes import Axis, Point, point_at, reflected, shares_of
+from mipcrim_dist.tuning.samplers.base import FIRST_SPREAD, LEAST_SPREAD, Sampler
+from mipcrim_dist.tuning.trial import Outcome
 
 
 class Cma(Sampler):
     """A generation is the next trials to end, whichever generation proposed them, so no result is wasted."""
 
-    def __init__(self, axes: Mapping[str, Free], seed: int) -> None:
+    def __init__(self, axes: Mapping[str, Axis], seed: int) -> None:
         super().__init__(axes, seed)
-        self._strategy = self._centred(np.full(len(axes), 0.5))
+        self._cma = CMA(np.full(len(axes), 0.5), FIRST_SPREAD)
         self._generation: list[tuple[Floats, float]] = []
 
     def propose(self, number: int, seed: int) -> Point:
-        self._strategy.reseed_rng(seed)
-        return point_at(self.axes, [reflected(share) for share in self._strategy.ask()])
+        self._cma.reseed_rng(seed)
+        return point_at(self.axes, [reflected(share) for share in self._cma.ask()])
 
-    def observe(self, number: int, point: Point, loss: float | None) -> None:
-        if loss is not None:
-            self._generation.append((np.array(shares_of(self.axes, point)), loss))
-        if len(self._generation) < self._strategy.population_size:
+    def observe(self, number: int, point: Point, outcome: Outcome | None) -> None:
+        if outcome:
+            self._generation.append((np.array(shares_of(self.axes, point)), outcome.loss))
+        if len(self._generation) < self._cma.population_size:
             return
         spread = np.std([shares for shares, _ in self._generation], axis=0).max()
-        self._strategy.tell(self._generation)
+        self._cma.tell(self._generation)
         self._generation = []
-        if spread < _LEAST_SPREAD or self._strategy.should_stop():
-            self._strategy = self._centred(self._strategy.mean)
-
-    @staticmethod
-    def _centred(mean: Floats) -> CMA:
-        return CMA(mean=mean.copy(), sigma=_FIRST_SPREAD)
+        if spread < LEAST_SPREAD or self._cma.should_stop():
+            self._cma = CMA(self._cma.mean.copy(), FIRST_SPREAD)

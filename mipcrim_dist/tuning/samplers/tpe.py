@@ -1,94 +1,73 @@
 """Optuna's tree-structured Parzen estimator, on a history of bounded length."""
 
 from collections.abc import Mapping
-from operator import itemgetter
-from typing import Any
 
-import optuna
+from optuna import Study
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+from optuna.samplers import TPESampler
 from optuna.trial import FrozenTrial, TrialState, create_trial
 
-from mipcrim_dist.tuning.axes import Free, Point, Range
-from mipcrim_dist.tuning.samplers.base import Sampler
+from mipcrim_dist.tuning.axes import Axis, Point, Range
+from mipcrim_dist.tuning.race import LEADERS
+from mipcrim_dist.tuning.samplers.base import MOST_READ, Sampler
 from mipcrim_dist.tuning.study import new_study
-
-# TPE takes time in proportion to what it reads, so it reads an excerpt: the best and the latest trials.
-_LONGEST, _BEST_KEPT, _LATEST_KEPT = 200, 15, 100
+from mipcrim_dist.tuning.trial import Outcome
 
 
 class Tpe(Sampler):
-    """Trials in flight count as poor ones, which keeps parallel proposals apart."""
+    """TPE takes time in proportion to what it reads, so it reads an excerpt: the best and the latest trials.
 
-    def __init__(self, axes: Mapping[str, Free], seed: int) -> None:
+    Trials in flight count as poor ones, which keeps parallel proposals apart.
+    """
+
+    def __init__(self, axes: Mapping[str, Axis], seed: int) -> None:
         super().__init__(axes, seed)
-        self._distributions = {name: _distribution(axis) for name, axis in axes.items()}
-        self._history: list[tuple[float, Point]] = []
-        self._running: dict[int, Point] = {}
-        self._excerpt: optuna.Study | None = None
-        self._excerpt_numbers: dict[int, int] = {}
+        self._space = {name: _distribution(axis) for name, axis in axes.items()}
+        self._excerpt = new_study()
+        self._ended: list[FrozenTrial] = []
+        self._running: dict[int, tuple[Point, int]] = {}  # with their numbers in the excerpt
 
     def propose(self, number: int, seed: int) -> Point:
-        if self._excerpt is None:
-            self._excerpt = self._rebuilt()
-        self._excerpt.sampler = _OnAxes(self.axes, self._distributions, seed)
-        trial = self._excerpt.ask(self._distributions)
-        self._running[number], self._excerpt_numbers[number] = trial.params, trial.number
-        return trial.params
+        self._excerpt.sampler = _OnSpace(self._space, seed)
+        # The draw is withdrawn, and its rounded point takes its place.
+        drawn = self._excerpt.tell(self._excerpt.ask(self._space), state=TrialState.FAIL).params
+        self.adopt(number, point := {name: self.axes[name].nearest(value) for name, value in drawn.items()})
+        return point
 
     def adopt(self, number: int, point: Point) -> None:
-        self._running[number], self._excerpt = point, None
+        self._running[number] = point, len(self._excerpt.get_trials(deepcopy=False))
+        self._excerpt.add_trial(
+            create_trial(state=TrialState.RUNNING, params=point, distributions=self._space)
+        )
 
-    def observe(self, number: int, point: Point, loss: float | None) -> None:
-        del self._running[number]
-        if loss is not None:
-            self._history.append((loss, point))
-        if len(self._history) > _LONGEST:
-            older, latest = self._history[:-_LATEST_KEPT], self._history[-_LATEST_KEPT:]
-            self._history, self._excerpt = sorted(older, key=itemgetter(0))[:_BEST_KEPT] + latest, None
-        if self._excerpt is not None:
-            state = TrialState.FAIL if loss is None else TrialState.COMPLETE
-            self._excerpt.tell(self._excerpt_numbers.pop(number), loss, state)
-
-    def _rebuilt(self) -> optuna.Study:
-        study = new_study()
-        for loss, point in self._history:
-            study.add_trial(create_trial(value=loss, params=point, distributions=self._distributions))
-        for point in self._running.values():
-            study.add_trial(
-                create_trial(state=TrialState.RUNNING, params=point, distributions=self._distributions)
-            )
-        self._excerpt_numbers = {
-            number: index for index, number in enumerate(self._running, len(self._history))
-        }
-        return study
+    def observe(self, number: int, point: Point, outcome: Outcome | None) -> None:
+        _, own_number = self._running.pop(number)
+        if outcome:
+            self._ended.append(self._excerpt.tell(own_number, outcome.loss))
+        else:
+            self._excerpt.tell(own_number, state=TrialState.FAIL)
+        if len(self._ended) > MOST_READ:
+            older, latest = self._ended[: MOST_READ // 2], self._ended[MOST_READ // 2 :]
+            self._ended = sorted(older, key=lambda trial: trial.values)[:LEADERS] + latest
+            self._excerpt = new_study()
+            self._excerpt.add_trials(self._ended)
+            for other, (its_point, _) in self._running.items():
+                self.adopt(other, its_point)
 
 
-class _OnAxes(optuna.samplers.TPESampler):
-    """It is told its space, and draws whole numbers as rounded reals: each spares a third of an ask."""
+class _OnSpace(TPESampler):
+    """It is told its space, which spares a third of an ask."""
 
-    def __init__(self, axes: Mapping[str, Free], space: Mapping[str, BaseDistribution], seed: int) -> None:
+    def __init__(self, space: Mapping[str, BaseDistribution], seed: int) -> None:
         super().__init__(seed=seed)
-        self._axes, self._space = axes, space
+        self._space = space
 
-    def infer_relative_search_space(
-        self, study: optuna.Study, trial: FrozenTrial
-    ) -> dict[str, BaseDistribution]:
+    def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         return dict(sorted(self._space.items()))
 
-    def sample_relative(
-        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        drawn = super().sample_relative(study, trial, search_space)
-        return {name: self._axes[name].nearest(value) for name, value in drawn.items()}
 
-    def sample_independent(
-        self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
-    ) -> Any:
-        drawn = super().sample_independent(study, trial, param_name, param_distribution)
-        return self._axes[param_name].nearest(drawn)
-
-
-def _distribution(axis: Free) -> BaseDistribution:
+def _distribution(axis: Axis) -> BaseDistribution:
+    """Whole numbers are drawn as reals and rounded, which spares another third."""
     if not isinstance(axis, Range):
         return CategoricalDistribution(axis.values)
     margin = 0.5 if axis.whole else 0.0

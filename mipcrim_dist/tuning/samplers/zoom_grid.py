@@ -6,10 +6,10 @@ from itertools import product
 
 import numpy as np
 
-from mipcrim_dist.tuning.axes import Free, Point, Value, point_at, shares_of
-from mipcrim_dist.tuning.samplers.base import Sampler
+from mipcrim_dist.tuning.axes import Axis, Point, Value, point_at, shares_of
+from mipcrim_dist.tuning.samplers.base import FIRST_SPREAD, LEAST_SPREAD, Sampler
+from mipcrim_dist.tuning.trial import Outcome
 
-_WIDEST, _NARROWEST = 1 / 3, 1e-3
 # Three points on each of the paper's four axes. With more axes, a round is a random part of the grid.
 _LARGEST_ROUND = 81
 
@@ -17,11 +17,11 @@ _LARGEST_ROUND = 81
 class ZoomGrid(Sampler):
     """A round ends when its last point is handed out, so the next one may miss a straggler's result."""
 
-    def __init__(self, axes: Mapping[str, Free], seed: int) -> None:
+    def __init__(self, axes: Mapping[str, Axis], seed: int) -> None:
         super().__init__(axes, seed)
         self._random = np.random.default_rng(seed)
         self._centre = np.full(len(axes), 0.5)
-        self._spacing = np.full(len(axes), _WIDEST)
+        self._spacing = np.full(len(axes), FIRST_SPREAD)
         self._heading = np.zeros(len(axes))
         self._best = math.inf, point_at(axes, self._centre)
         self._seen: set[tuple[Value, ...]] = set()
@@ -38,9 +38,9 @@ class ZoomGrid(Sampler):
         del queue[queue.index(point) if point in queue else -1]
         self._seen.add(tuple(point.values()))
 
-    def observe(self, number: int, point: Point, loss: float | None) -> None:
-        if loss is not None and loss < self._best[0]:
-            self._best = loss, point
+    def observe(self, number: int, point: Point, outcome: Outcome | None) -> None:
+        if outcome and outcome.loss < self._best[0]:
+            self._best = outcome.loss, point
 
     def _open_round(self) -> list[Point]:
         if not self._queue:
@@ -58,9 +58,9 @@ class ZoomGrid(Sampler):
         heading = np.sign(np.round(self._centre - last, 9))
         at_edge = (heading * self._heading > 0) & (np.abs(self._centre - 0.5) < 0.5 - 1e-9)
         self._heading = heading
-        self._spacing = np.where(at_edge, np.minimum(2 * self._spacing, _WIDEST), self._spacing / 2)
-        if self._spacing.max() < _NARROWEST:
-            self._spacing = self._random.uniform(_WIDEST / 2, _WIDEST, len(self.axes))
+        self._spacing = np.where(at_edge, np.minimum(2 * self._spacing, FIRST_SPREAD), self._spacing / 2)
+        if self._spacing.max() < LEAST_SPREAD:
+            self._spacing = self._random.uniform(FIRST_SPREAD / 2, FIRST_SPREAD, len(self.axes))
 
     def _round(self) -> list[Point]:
         count = len(self.axes)

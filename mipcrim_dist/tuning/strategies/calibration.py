@@ -9,15 +9,12 @@ import numpy as np
 
 from mipcrim_dist.search.parts import Parts
 from mipcrim_dist.search.strategy import Strategy
-from mipcrim_dist.tuning.strategies.testbed import Testbed
+from mipcrim_dist.tuning.strategies.testbed import SHORTEST, Testbed
+from mipcrim_dist.tuning.trial import PROBE_SHARE
 
-SHORTEST = 16
-# A trial should hold a run of this length, and cost between these shares of the time limit.
-_TELLING_LENGTH, _LEAST_SHARE, _MOST_SHARE = 2048, 1 / 200, 1 / 120
-# Whatever the limit, it holds a run of this length, and none of more steps for each spin than this.
-_LEAST_LENGTH, _MOST_STEPS_PER_SPIN = 4 * SHORTEST, 100
+_COST_SHARE = 1 / 150  # of the time limit, for a trial
+_MOST_STEPS_PER_SPIN = 100  # a tiny instance needs no more, whatever the limit
 _PILOT_RUNS = 4
-_SCALE_IN_COUPLINGS = 2
 
 
 @dataclass(frozen=True)
@@ -50,15 +47,16 @@ def _trial_cost(bed: Testbed, names: Sequence[str], time_limit: float) -> float:
     def cheapest(steps: int) -> float:
         return min(bed.costs.run(bed.presets[name], steps) for name in names)
 
-    affordable = min(max(cheapest(_TELLING_LENGTH), time_limit * _LEAST_SHARE), time_limit * _MOST_SHARE)
-    return max(min(affordable, cheapest(_MOST_STEPS_PER_SPIN * bed.model.n)), cheapest(_LEAST_LENGTH))
+    # However short the limit, a probe holds the shortest run.
+    wanted = min(time_limit * _COST_SHARE, cheapest(_MOST_STEPS_PER_SPIN * bed.model.n))
+    return max(wanted, cheapest(round(SHORTEST / PROBE_SHARE)))
 
 
 def _scale(bed: Testbed, cost: float) -> float:
-    """What one typical coupling changes, or less if short runs differ by less, as under a large penalty."""
+    """What a typical coupling changes, or less if short runs differ by less, as under a large penalty."""
     length = max(bed.costs.longest(bed.default.recipe, cost / _PILOT_RUNS / 4), SHORTEST)
     search = bed.search(
         Strategy(bed.default.recipe, length, 0.0, ()), False, np.random.default_rng(0), Parts()
     )
     spread = float(np.ptp([search.perform(length).found[0].energy for _ in range(_PILOT_RUNS)]))
-    return float(min(_SCALE_IN_COUPLINGS * bed.model.scales().coupling, spread or np.inf))
+    return float(min(2 * bed.model.scales().coupling, spread or np.inf))

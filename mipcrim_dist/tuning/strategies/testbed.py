@@ -17,7 +17,7 @@ from mipcrim_dist.solver.descent import Descent
 from mipcrim_dist.solver.table import entries_on
 from mipcrim_dist.tuning.strategies.cost import Costs
 
-_STEPS_TO_WARM_UP = 16
+SHORTEST = 16  # the steps of the shortest run in a trial
 
 
 def device_for(strategy: Strategy | None, device: str) -> str:
@@ -89,4 +89,4 @@ class Testbed:
         """Build every dynamics' back end and load its kernels."""
         for recipe in self.presets.values():
             self._solvers["cpu"].backend_for(recipe)
-            self.search(Strategy(recipe), False, np.random.default_rng(0), Parts()).perform(_STEPS_TO_WARM_UP)
+            self.search(Strategy(recipe), False, np.random.default_rng(0), Parts()).perform(SHORTEST)

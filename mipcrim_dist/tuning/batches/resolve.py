@@ -1,4 +1,7 @@
-"""From a point, which may mix scale-free and absolute values, to Algorithm 1's parameters."""
+"""From a point, which may mix scale-free and absolute values, to Algorithm 1's parameters.
+
+Where absolute values leave the attractor one degree of freedom, `position` places it in what is admissible.
+"""
 
 from dataclasses import fields, replace
 from typing import Any
@@ -8,18 +11,13 @@ from mipcrim_dist.solver import Parameters, Recipe
 from mipcrim_dist.solver.parameters import require_number
 from mipcrim_dist.tuning.axes import Point
 
-SCALE_FREE = tuple(field.name for field in fields(Recipe))
-ABSOLUTE = ("alpha", "beta", "lambda", "tau", "sigma")
-# When absolute values leave the attractor one degree of freedom: the place in its admissible interval.
-POSITION = "position"
-
 
 def resolve(point: Point, gamma: float, work: int) -> Parameters:
     """The parameters that a point stands for on a problem with margin `gamma`."""
     values: dict[str, Any] = dict(point)
     for name in ("alpha", "lambda"):
         require_number(name, values.get(name, 1.0), "above 0", 0)
-    recipe = Recipe(**{name: values[name] for name in SCALE_FREE if name in values})
+    recipe = Recipe(**{field.name: values[field.name] for field in fields(Recipe) if field.name in values})
     alpha, beta, lambda_ = _attractor(values, recipe, gamma)
     scaled = recipe.parameters(gamma, work, lambda_)
     return replace(
@@ -57,7 +55,7 @@ def _alpha(values: dict[str, Any], quartic: float, order: int, room: float) -> f
     if "curvature" in values:
         require_number("curvature", values["curvature"], "above 0 when beta and lambda are set", 0)
         return float(order * quartic / values["curvature"])
-    return _between(order * quartic, quartic + room, values[POSITION])
+    return _between(order * quartic, quartic + room, values["position"])
 
 
 def _quartic(values: dict[str, Any], order: int, room: float) -> float:
@@ -69,7 +67,7 @@ def _quartic(values: dict[str, Any], order: int, room: float) -> float:
         return alpha - force
     if "curvature" in values:
         return float(values["curvature"] * alpha / order)
-    return _between(max(alpha - room, 0), alpha / order, values[POSITION])
+    return _between(max(alpha - room, 0), alpha / order, values["position"])
 
 
 def _between(low: float, high: float, position: float) -> float:
