@@ -31,7 +31,6 @@ class SearchReport(NamedTuple):
     values: Array
     energies: Floats
     objective: Number
-    optimal: bool  # or it is proven that no solution is feasible
     bound: Number
     found_by: str
     parts: dict[str, dict[str, Any]]  # since its search began
@@ -79,11 +78,5 @@ class Worker:
         best = searcher.incumbent
         assert best.solution is not None
         return SearchReport(
-            values,
-            energies,
-            best.solution.objective,
-            best.proven,
-            best.bound,
-            best.found_by,
-            best.parts.to_dict(),
+            values, energies, best.solution.objective, best.bound, best.found_by, best.parts.to_dict()
         )

@@ -9,7 +9,7 @@ from mipcrim_dist.problems import Problem
 from mipcrim_dist.search.searcher import takes_strategies
 from mipcrim_dist.search.strategy_file import read_strategy
 from mipcrim_dist.solver import read_recipe
-from mipcrim_dist.solver.table import entries_for, require_backend
+from mipcrim_dist.solver.table import backends_for, require_backend
 from mipcrim_dist.tracking.folder.manifest import MANIFEST, read_manifest
 from mipcrim_dist.tuning import ParameterSpace
 from mipcrim_dist.tuning.space import Space
@@ -51,7 +51,7 @@ def _batches(name: str, config: SweepConfig, problems: Sequence[Problem]) -> Spa
         device = "cuda" if config.backend == "triton" else "cpu"
     require_backend(config.backend, device)
     for cell in range(min(space.cells, _MOST_CELLS_CHECKED)):
-        entries_for(space.settings(space.middle(cell), problems[:1])[0].parameters, config.backend, device)
+        backends_for(space.settings(space.middle(cell), problems[:1])[0].parameters, config.backend, device)
     return space
 
 

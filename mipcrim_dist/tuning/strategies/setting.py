@@ -13,17 +13,14 @@ from mipcrim_dist.search import Searcher, Strategy
 from mipcrim_dist.search.elite import Member
 from mipcrim_dist.search.job import Job
 from mipcrim_dist.search.parts import Parts
-from mipcrim_dist.solver import Recipe
-from mipcrim_dist.solver.attractors import broken_inequality
 from mipcrim_dist.solver.descent import Descent
 from mipcrim_dist.solver.memory import SMALLEST_BATCH
+from mipcrim_dist.solver.table import inadmissible
 from mipcrim_dist.tuning.measurement import Measurement, logged, measure
 from mipcrim_dist.tuning.strategies.testbed import SHORTEST, Testbed
 from mipcrim_dist.tuning.trial import PROBE_SHARE, TrialTask
 
 _ROUNDING = 1e-12
-# The in-place update shares MiP-CRIM's class of parameters, but depends on these alone.
-_IN_PLACE_HAS = ("update", "steps", "epochs", "lambda", "sigma", "sigma_decay", "schedule", "gamma")
 
 
 @dataclass(frozen=True)
@@ -36,9 +33,7 @@ class SearchSetting:
 
     @property
     def broken(self) -> str | None:
-        """A strategy of MiP-CRIM is admissible on every problem or on none."""
-        recipe = self.strategy.recipe if self.strategy else None
-        return broken_inequality(recipe.parameters(1.0, 1), 1.0) if isinstance(recipe, Recipe) else None
+        return inadmissible(self.strategy.recipe) if self.strategy else None
 
     def testbed(self, problem: Problem, device: str, threads: int = 1) -> Testbed:
         return Testbed(problem, device)
@@ -158,7 +153,5 @@ def _described(strategy: Strategy, gamma: float, length: int) -> dict[str, Any]:
     """The parameters of a strategy's run, in a model's own units. What its dynamics lacks is left out."""
     recipe, run = strategy.to_dict()["recipe"], strategy.recipe.parameters(gamma, length)
     values: dict[str, Any] = logged(run, gamma) if is_dataclass(run) else recipe | {"epochs": run.epochs}
-    if (dynamics := strategy.recipe.dynamics) == "in-place":
-        values = {name: values[name] for name in _IN_PLACE_HAS}
     search = {"length": length, "selection": strategy.selection, "operators": list(strategy.operators)}
-    return values | {"dynamics": dynamics, **search}
+    return values | {"dynamics": strategy.recipe.dynamics, **search}

@@ -1,7 +1,7 @@
 """The space of strategies: a dynamics, its own parameters, the run length, selection and the operators."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from mipcrim_dist.errors import InputError
@@ -10,6 +10,7 @@ from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.presets import recombining
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Recipe
+from mipcrim_dist.solver.recipe_file import restored_recipe
 from mipcrim_dist.solver.table import all_dynamics
 from mipcrim_dist.tuning.axes import (
     Axis,
@@ -128,11 +129,9 @@ class StrategySpace(Space):
 
 def point_of(strategy: Strategy) -> Point:
     """A strategy as flat values. One that leaves its length to the scheduler has none."""
-    values = strategy.to_dict()
-    own = values["recipe"]
-    if values["dynamics"] == "in-place":  # its recipe is MiP-CRIM's class, most of which it ignores
-        own = {name: own[name] for name in all_dynamics()["in-place"].ranges}
-    flat = {"dynamics": values["dynamics"], **own, "length": strategy.length}
+    stored = strategy.to_dict()
+    recipe: Any = restored_recipe(stored["dynamics"], stored["recipe"])  # an early file's has more fields
+    flat = {"dynamics": stored["dynamics"], **asdict(recipe), "length": strategy.length}
     flat |= {"selection": strategy.selection, "operators": _joined(strategy.operators)}
     return {name: value for name, value in flat.items() if value is not None}
 
@@ -140,7 +139,7 @@ def point_of(strategy: Strategy) -> Point:
 def strategy_of(point: Point) -> Strategy:
     """The reverse of `point_of`."""
     own = {name: value for name, value in point.items() if name not in AXES}
-    return Strategy(all_dynamics()[str(point["dynamics"])].recipe(**own), **_fields(point))
+    return Strategy(restored_recipe(point["dynamics"], own), **_fields(point))
 
 
 def fewest_operators(choices: Sequence[Value], finders: set[str]) -> Value | None:

@@ -14,7 +14,7 @@ from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.descent import Descent
-from mipcrim_dist.solver.table import entries_on
+from mipcrim_dist.solver.table import backends_on
 from mipcrim_dist.tuning.strategies.cost import Costs
 
 SHORTEST = 16  # the steps of the shortest run in a trial
@@ -22,7 +22,7 @@ SHORTEST = 16  # the steps of the shortest run in a trial
 
 def device_for(strategy: Strategy | None, device: str) -> str:
     """Where a strategy runs: a dynamics with no back end for an actor's GPU takes its CPU."""
-    there = {entry.dynamics.name for entry in entries_on("auto", device)}
+    there = {entry.dynamics.name for entry in backends_on("auto", device)}
     return device if strategy is None or strategy.recipe.dynamics in there else "cpu"
 
 
@@ -46,7 +46,7 @@ class Testbed:
         self.presets = {
             entry.dynamics.name: entry.dynamics.presets(model.views[form])[0]
             for form in reversed(list(model.views))
-            for entry in entries_on("auto", "cpu", form)
+            for entry in backends_on("auto", "cpu", form)
         }
         self._solvers = {
             place: Solver(model.view, device=place, structures=model.structures) for place in {"cpu", device}
