@@ -8,8 +8,11 @@ import pytest
 
 from experiments.benchmarks.in_process import simulated_sweep
 from mipcrim_dist import load
+from mipcrim_dist.formats.reading import KINDS
 from mipcrim_dist.tracking import SweepReader
+from mipcrim_dist.tracking.folder.upgrade import Upgrade
 from tests.release.stored import INSTANCE, SECOND, assert_has_the_fields_of, copy_of
+from tests.tracking.samples import info, instance
 from tests.tracking.support import attached, deliver
 from tests.tracking.test_report import Page
 
@@ -23,6 +26,13 @@ def test_a_model_keeps_its_fingerprint_and_the_meaning_of_its_spins(name):
     problem, (fingerprint, spins, solution) = load(SECOND / "models" / name), MODELS[name]
     assert problem.fingerprint() == fingerprint
     assert problem.decode(np.array(spins, dtype=np.int8)).tolist() == solution
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_stored_spins_become_the_values_of_their_kind(kind):
+    problem, spins = load([3, 1] if kind == "partition" else [[0, 1], [1, 0]], kind=kind), np.array([1, -1])
+    upgrade = Upgrade(info(instances=(instance(kind=kind),)))
+    assert upgrade.solution(0, spins).tolist() == problem.decode(spins).tolist()
 
 
 @pytest.mark.parametrize("suffix", ["csv", "json", "parquet"])
