@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import mipcrim_dist
 from experiments.common import hardware
 from mipcrim_dist.solver import Solver
-from mipcrim_dist.solver.devices import gpus, why_no_gpu
+from mipcrim_dist.solver.devices import RUNS_ON_A_GPU, gpus, why_no_gpu
 from mipcrim_dist.solver.kernel_check import cases_of, kernel_fault
 from mipcrim_dist.solver.kernels.threads import Team
 from mipcrim_dist.solver.run import search_run
@@ -29,7 +29,6 @@ Rows = Iterator[list[object]]
 # The best known cuts. That of G63 is 27052, which takes the cores too long to count hits.
 TARGETS = {"G22": 13359, "G55": 10299, "G63": 27045, "K2000": 33337}
 _LOOKALIKES = {"G22": "er:n=2000,degree=20", "G81": "torus:side=141", "K2000": "complete:n=2000"}
-_JOBS_ON_A_GPU = 2  # as in a search
 _PRODUCT_SIZE, _PRODUCT_REPLICAS, _PRODUCTS = 2048, 512, 200
 
 
@@ -68,7 +67,7 @@ def speed(instances: list[str], dynamics: str, backend_name: str, device: str, s
         ising = mipcrim_dist.load(file_of(instance) or _LOOKALIKES[instance]).ising
         recipe = all_dynamics()[dynamics].presets(ising)[0]
         backend = Solver(ising, backend_name, device).backend_for(recipe)
-        alone, jobs = timed(backend, recipe, seconds), _cores() if device == "cpu" else _JOBS_ON_A_GPU
+        alone, jobs = timed(backend, recipe, seconds), _cores() if device == "cpu" else RUNS_ON_A_GPU
         replicas, began = alone["replicas"], time.perf_counter()
         runs = [search_run(backend, recipe, alone["steps"], replicas, seed, 0.0) for seed in range(jobs)]
         Team(jobs).map(lambda run: run.advance(lambda _: False), runs)

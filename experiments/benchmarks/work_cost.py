@@ -12,7 +12,7 @@ from mipcrim_dist.tuning.strategies.setting import SearchSetting
 from mipcrim_dist.tuning.strategies.testbed import Testbed
 from mipcrim_dist.tuning.trial import TrialTask, run_trial
 
-INSTANCES = ("G1", "G14", "G22", "G32", "G63", "sk:n=500", "K2000")
+INSTANCES = ("G1", "G14", "G22", "G32", "G63", "sk:n=500", "K2000", "er:n=3000,degree=12,weights=normal")
 LENGTHS, COST = (64, 1024), 0.1
 
 

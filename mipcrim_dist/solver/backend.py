@@ -19,6 +19,16 @@ if TYPE_CHECKING:
 ADAM_EPSILON = 1e-8
 # So many updates of a spin take a core some milliseconds. Scoring costs about two steps, hence the least.
 _UPDATES_PER_CALL, _LEAST_STEPS_PER_CALL = 2**18, 24
+# A back end that sizes its own legs makes each about this many vector operations.
+_OPERATIONS_PER_LEG = 6e6
+
+
+class Work(NamedTuple):
+    """What a batch's run takes on a core, counted in vector operations. A sweep prices its trials by it."""
+
+    step: float
+    call: float = 2e5  # the Python round a leg
+    start: float = 0.0  # beyond what any run's start takes
 
 
 class Leg(NamedTuple):
@@ -77,6 +87,12 @@ class Backend(ABC):
     def call_steps(self) -> int:
         """The steps that take some milliseconds, after which a search looks at its limits."""
         return max(_UPDATES_PER_CALL // max(self.view.n, 1), _LEAST_STEPS_PER_CALL)
+
+    def work(self, recipe: AnyRecipe) -> Work:
+        """A back end with a kernel of its own counts that kernel's operations."""
+        if self.leg_steps:
+            return Work(_OPERATIONS_PER_LEG / self.leg_steps)
+        return Work(self.batch * (self.view.n + sum(self.view.entries)))
 
     def fit(self, recipe: AnyRecipe) -> None:  # noqa: B027
         """Choose what only the device at hand can choose, by timing runs of this recipe."""

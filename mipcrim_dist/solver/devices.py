@@ -10,6 +10,9 @@ from typing import NamedTuple
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.problems.memory import free_memory
 
+# Of a search. They overlap, and one keeps the GPU busy while the other's operators have a core.
+RUNS_ON_A_GPU = 2
+
 # After some faults, such as an illegal access, every later CUDA call of the process fails.
 _lasting_faults: list[str] = []
 

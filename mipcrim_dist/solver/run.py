@@ -9,13 +9,15 @@ import numpy as np
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems.arrays import Floats, Spins
-from mipcrim_dist.solver.backend import Backend, Leg
+from mipcrim_dist.solver.backend import Backend, Leg, Work
 from mipcrim_dist.solver.dynamics import AnyParameters, AnyRecipe
 
 # How often selection acts in a run, if the run has that many legs.
 _SELECTIONS = 64
-# Scoring costs about two steps, so a leg takes at least this many.
-_SHORTEST_LEG = 8
+# Scoring costs about two steps, so a leg takes several times as many.
+_STEPS_TO_SCORE, _SHORTEST_LEG = 2, 8
+# In vector operations: the Python round a run, filling and reading its state, and the descent.
+_TO_START, _TO_START_A_SPIN, _TO_DESCEND_A_COUPLING = 2e6, 600, 6
 
 
 class Run:
@@ -108,14 +110,26 @@ def search_run(
 ) -> Run:
     """A run of about `steps` steps, in legs that suit a search."""
     view, longest = backend.view, backend.call_steps
-    legs = max(min(steps // _SHORTEST_LEG, _SELECTIONS), steps // longest, 1)
-    legs = math.ceil(steps / backend.leg_steps) if backend.leg_steps else legs
+    legs = _legs_for(backend, steps)
     # On a core, a dense leg is long enough to be worth a call of its own.
     joins_legs = view.form == "sparse" or backend.device != "cpu"
     stride = max(joins_legs * longest * legs // steps, 1)
     return Run(
         backend, recipe.parameters(view.margin.gamma, steps), replicas, seed, legs, initial, selection, stride
     )
+
+
+def run_operations(backend: Backend, work: Work, steps: int) -> float:
+    """The vector operations of a `search_run`, with the descent of its best replica."""
+    view, legs = backend.view, _legs_for(backend, steps)
+    start = _TO_START + _TO_START_A_SPIN * view.n + _TO_DESCEND_A_COUPLING * sum(view.entries) + work.start
+    return start + (steps + _STEPS_TO_SCORE * legs) * work.step + legs * work.call
+
+
+def _legs_for(backend: Backend, steps: int) -> int:
+    if backend.leg_steps:
+        return math.ceil(steps / backend.leg_steps)
+    return max(min(steps // _SHORTEST_LEG, _SELECTIONS), steps // backend.call_steps, 1)
 
 
 def _spread(initial: Spins | Floats | None, replicas: int, n: int) -> Floats | None:

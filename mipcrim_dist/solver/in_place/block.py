@@ -16,6 +16,8 @@ from mipcrim_dist.solver.kernels.colouring import colours_of
 from mipcrim_dist.solver.kernels.compiling import inlined
 
 _LAST_COLOUR = 62  # recorded trials replay only in the same order
+# In vector operations: a row's noise and decision, and a leg that shares its call with others.
+ROW_OPERATIONS, SHARED_CALL = 16, 4e4
 
 
 class Stride(NamedTuple):

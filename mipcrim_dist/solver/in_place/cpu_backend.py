@@ -7,8 +7,9 @@ import numpy as np
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.problems.couplings import row_squares
-from mipcrim_dist.solver.backend import IsingBackend, Leg, Replicas
+from mipcrim_dist.solver.backend import IsingBackend, Leg, Replicas, Work
 from mipcrim_dist.solver.blocks import Blocks
+from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.in_place.block import Block
 from mipcrim_dist.solver.in_place.dense import DenseLayout
 from mipcrim_dist.solver.in_place.noise_scales import noise_scales
@@ -38,6 +39,9 @@ class InPlaceBackend(IsingBackend):
             for first, key in zip(firsts, keys, strict=True)
         ]
         return blocks[0] if replicas == width else Blocks(blocks, width, replicas, self.team)
+
+    def work(self, recipe: AnyRecipe) -> Work:
+        return self.layout.work_of(recipe) if isinstance(self.layout, DenseLayout) else self.layout.work
 
     def run_legs(self, state: Replicas, legs: Iterator[Leg], energies: Floats) -> list[Floats]:
         if isinstance(state, Block):

@@ -4,6 +4,7 @@ Couplings are held as the narrowest integers that keep them: reading rows is mos
 """
 
 from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.in_place.block import Block, Stride
+from mipcrim_dist.solver.backend import Work
+from mipcrim_dist.solver.dynamics import AnyRecipe
+from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, Block, Stride
 from mipcrim_dist.solver.in_place.noise_tables import following
+from mipcrim_dist.solver.in_place.recipe import InPlaceRecipe
 from mipcrim_dist.solver.kernels.compiling import kernel
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
 from mipcrim_dist.solver.kernels.simd import aligned, convert, full, load, round_up, store, to_bits
@@ -24,6 +28,9 @@ _GROUP = 64
 _FINE_ENOUGH = 1000
 # Rounding makes copies, and those of so many entries stay in the cache.
 _ENTRIES_AT_ONCE = 2**13
+# A flip decides its group again, and then widens its row and adds it.
+_FLIP_OPERATIONS, _BYTES_PER_OPERATION = 64, 8
+_COUNTED = InPlaceRecipe(noise=2.0, sigma_decay=1e-4, schedule="geometric").parameters(1.0, 96)
 _ALL, _ALL_BUT_FIRST = ~np.uint64(0), ~np.uint64(1)
 
 
@@ -45,6 +52,25 @@ class DenseLayout:
         self.fields = np.zeros(self.padded, np.float32)
         self.fields[: self.n], self.norms[: self.n] = ising.fields / unit, noise / unit
         self.block, self.width, self.unit = DenseBlock, _WIDTH, unit
+
+    def work_of(self, recipe: AnyRecipe) -> Work:
+        """Nearly all of it is in the flips, which depend on the problem and on the noise."""
+        parameters: Any = recipe.parameters(1.0, _COUNTED.epochs)
+        noises = _COUNTED.deviations(0, _COUNTED.epochs), parameters.deviations(0, parameters.epochs)
+        flips = np.interp(noises[1], noises[0][::-1], self._flips[::-1]).mean()
+        flip = _FLIP_OPERATIONS + self.padded * self.rows.itemsize / _BYTES_PER_OPERATION
+        # The first sums take half the rows, and so do the first steps from random spins.
+        return Work(flips * flip + ROW_OPERATIONS * self.n, start=self.width * self.n * flip)
+
+    @cached_property
+    def _flips(self) -> list[int]:
+        """In each step of one seeded run that cools from very high noise to nearly none."""
+        block, counts = DenseBlock(self, _COUNTED, np.uint64(0), None), []
+        for step in range(_COUNTED.epochs):
+            before = block.position()
+            block.advance(step, step + 1)
+            counts.append(int(np.count_nonzero(block.position() != before)))
+        return counts
 
 
 def storage_for(ising: Ising) -> tuple[type, float]:

@@ -10,8 +10,9 @@ import numpy as np
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.solver.backend import Work
 from mipcrim_dist.solver.in_place import relay
-from mipcrim_dist.solver.in_place.block import Block, Stride, rank, update_order
+from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, SHARED_CALL, Block, Stride, rank, update_order
 from mipcrim_dist.solver.in_place.noise_tables import RUNGS, RUNGS_PER_OCTAVE, following, rung_of
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
@@ -65,6 +66,8 @@ class SparseLayout:
         self.rows = _Rows(int(np.count_nonzero(units)), *arranged)
         self.relay = relay.install(self.rows.starts, self.rows.edges)
         self.block, self.width, self.unit = SparseBlock, WIDTH, scale
+        # An edge is a mask, an addition and a selection in int8, and the last two four times in float32.
+        self.work = Work(float(lengths @ np.where(units, 3, 8)) + ROW_OPERATIONS * ising.n, SHARED_CALL)
 
 
 class SparseBlock(Block):

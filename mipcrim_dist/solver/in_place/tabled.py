@@ -10,6 +10,7 @@ import numpy as np
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.solver.backend import Work
 from mipcrim_dist.solver.in_place.dense import DenseState, storage_for
 from mipcrim_dist.solver.in_place.noise_tables import following
 from mipcrim_dist.solver.kernels import table_product
@@ -20,6 +21,8 @@ from mipcrim_dist.solver.kernels.table_product import BITS, STORED, TABLES
 
 _WIDTH = 32
 _TABLE = _WIDTH << BITS
+# A pattern is a load and half a vector's addition. A row also decides its spin, and extends a table.
+_PATTERN_OPERATIONS, _ROW_OPERATIONS = 1.5, 80
 
 
 class TabledLayout(NamedTuple):
@@ -30,6 +33,7 @@ class TabledLayout(NamedTuple):
     norms: Array
     unit: float
     block: Any
+    work: Work
     width: int = _WIDTH
 
 
@@ -41,7 +45,10 @@ def tabled_layout(ising: Ising, noise: Floats) -> TabledLayout | None:
     dtype, unit = storage_for(ising)
     if dtype is not np.int8 or (patterns := table_product.pack(matrix, unit)) is None:
         return None
-    return TabledLayout(patterns, ising.fields / unit, (noise / unit).astype(np.float32), unit, TabledBlock)
+    work = Work(_PATTERN_OPERATIONS * patterns.size + _ROW_OPERATIONS * ising.n)
+    return TabledLayout(
+        patterns, ising.fields / unit, (noise / unit).astype(np.float32), unit, TabledBlock, work
+    )
 
 
 class TabledBlock(DenseState):

@@ -12,7 +12,8 @@ from numba import njit
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.in_place.block import Block, Stride, rank, update_order
+from mipcrim_dist.solver.backend import Work
+from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, SHARED_CALL, Block, Stride, rank, update_order
 from mipcrim_dist.solver.in_place.noise_tables import RUNGS, RUNGS_PER_OCTAVE, following, rung_of
 from mipcrim_dist.solver.in_place.relay import RELAY_FROM
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
@@ -79,6 +80,8 @@ class VoteLayout:
             int(np.count_nonzero(~hubs)), starts, votes, bases, fields[self.order], rungs, norms
         )
         self.block, self.width, self.unit = VoteBlock, WIDTH, unit
+        # A vote is an index and a vector to load.
+        self.work = Work(2 * len(votes) + ROW_OPERATIONS * ising.n, SHARED_CALL)
 
 
 class VoteBlock(Block):

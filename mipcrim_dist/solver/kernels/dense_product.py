@@ -65,6 +65,13 @@ def pack(matrix: Array, unit: float, kind: type[np.number[Any]]) -> Array:
     return tiles.view(np.uint8)
 
 
+def operations(packed: Array, n: int) -> int:
+    """A multiply-add for each coupling or entry of a vector, or two loads for each pattern of a table."""
+    if packed.ndim == 1:
+        return 2 * n
+    return 2 * packed.size if packed.shape[2] == table_product.TABLES else n * n
+
+
 @intrinsic
 def _zeros(_: Any, vector: Any) -> Any:
     """ROWS vectors of zeros, of the type of `vector`."""

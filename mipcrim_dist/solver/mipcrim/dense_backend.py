@@ -63,6 +63,7 @@ class DenseBackend(FusedBackend):
         else:
             kind, unit = dense_product.narrow_storage(ising) or (np.float32, self.scale)
             matrix = self._packed(couplings, unit, kind)
+        self.product_operations = dense_product.operations(matrix, ising.n)
         self.model = (matrix, unit / self.scale, (ising.fields / self.scale).astype(np.float32))
 
     def _packed(self, couplings: Array, unit: float, kind: Any) -> Array:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.problems.arrays import Array, Floats
-from mipcrim_dist.solver.backend import IsingBackend, Replicas
+from mipcrim_dist.solver.backend import IsingBackend, Replicas, Work
 from mipcrim_dist.solver.blocks import Blocks
+from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.kernels.noise import LANES
 from mipcrim_dist.solver.kernels.simd import aligned
 from mipcrim_dist.solver.mipcrim.sparse_kernel import scatter
@@ -48,6 +49,11 @@ class FusedBackend(IsingBackend):
     block: type[FusedBlock]
     order: Any = slice(None)
     place: Any = slice(None)
+    product_operations: float  # of Jx
+    spin_operations = 44  # of the rest of a spin's step: the attractor, Adam and the noise
+
+    def work(self, recipe: AnyRecipe) -> Work:
+        return Work(self.product_operations + self.spin_operations * self.ising.n)
 
     def start(self, parameters: Any, replicas: int, seed: int, initial: Floats | None) -> Replicas:
         key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]

@@ -55,6 +55,8 @@ class SparseBackend(FusedBackend):
         offsets = np.zeros(matrix.nnz + sparse_kernel.LOOK_AHEAD, dtype=np.uint32)
         offsets[: matrix.nnz] = self.place[matrix.indices] * LANES
         weights = matrix.data[:1] if (matrix.data == matrix.data[:1]).all() else matrix.data
+        # An index, a weight unless all are equal, and a multiply-add.
+        self.product_operations = 2 * matrix.nnz + len(weights)
         self.arrays = (
             matrix.indptr.astype(np.int64),
             offsets,

@@ -14,6 +14,8 @@ from mipcrim_dist.solver.mipcrim.sparse_backend import SparseBackend, SparseBloc
 from mipcrim_dist.solver.momentum import cpu_kernels
 from mipcrim_dist.solver.momentum.mechanics import PACES, Turns, WithMechanics
 
+_SPIN_OPERATIONS = 16
+
 
 class _Rolling(FusedBlock):
     """Adds velocities and stiffnesses to a block."""
@@ -48,11 +50,11 @@ class _DenseBlock(_Rolling, DenseBlock):
 
 
 class SparseMomentum(WithMechanics, SparseBackend):
-    block = _SparseBlock
+    block, spin_operations = _SparseBlock, _SPIN_OPERATIONS
 
 
 class DenseMomentum(WithMechanics, DenseBackend):
-    block = _DenseBlock
+    block, spin_operations = _DenseBlock, _SPIN_OPERATIONS
 
     def _packed(self, couplings: Array, unit: float, kind: Any) -> Array:
         """No noise takes these spins out of the box, so the tables can serve."""
