@@ -85,7 +85,7 @@ def test_reheating_gains_on_its_input_and_keeps_its_allowance():
     model = MoveModel.of(problem)
     start, allowance = polished(model, problem.encode(np.zeros(problem.n))), Allowance(Budget(steps=0), 1000)
     child = Reheating(model, Settings())(start, np.empty((0, problem.n)), allowance, np.random.default_rng(0))
-    assert child.energy == problem.objective(problem.decode(child.spins)) < start.energy
+    assert child.energy == problem.objective(child.state) < start.energy
     assert allowance.spent.steps <= 1000 + STEPS_PER_PASS
 
 
@@ -96,7 +96,7 @@ def test_searchers_trade_integer_solutions():
     giver.run(steps=400)
     spins, energies = giver.elite(3)
     taker.offer(spins)
-    assert taker.answer.objective == giver.answer.objective == energies[0]
+    assert taker.incumbent.solution.objective == giver.incumbent.solution.objective == energies[0]
 
 
 @pytest.mark.parametrize("options", [{"preset": "paper"}, {"backend": "torch"}])

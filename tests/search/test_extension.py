@@ -20,16 +20,16 @@ class Kick(Operator):
         member = polished(self.model, best)
         for _ in range(1000):
             allowance.charge(passes=1)
-            kicked = polished(self.model, member.spins * rng.choice([1, -1], len(best), p=[0.95, 0.05]))
+            kicked = polished(self.model, member.state * rng.choice([1, -1], len(best), p=[0.95, 0.05]))
             member = min(kicked, member, key=lambda each: each.energy)
-        return member.spins
+        return member.state
 """
 DYNAMICS = """
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mipcrim_dist.solver.backend import Backend
+from mipcrim_dist.solver.backend import IsingBackend
 from mipcrim_dist.solver.dynamics import Dynamics
 
 
@@ -62,7 +62,7 @@ class Replicas:
     best_spins = position
 
 
-class Lazy(Backend):
+class Lazy(IsingBackend):
     name, width = "numpy", 8
 
     def start(self, parameters, replicas, seed, initial):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from mipcrim_dist import Ising, MaxCut, load, solve
+from mipcrim_dist.models.ising import IsingModel
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import STEPS_PER_PASS, Allowance, Budget
 from mipcrim_dist.search.operators import OPERATORS, tabu
@@ -34,9 +35,9 @@ TWO_LATTICES = Ising(sparse.block_diag([load(f"torus:side=12,seed={s}").ising.co
 
 
 def parents(model, count=16, seed=1):
-    members = [polished(model, spins) for spins in random_spins(seed, count, model.n)]
+    members = [polished(IsingModel(model), spins) for spins in random_spins(seed, count, model.n)]
     best, *others = sorted(members, key=lambda member: member.energy)
-    return best, np.array([other.spins for other in others], np.int8).reshape(-1, model.n)
+    return best, np.array([other.state for other in others], np.int8).reshape(-1, model.n)
 
 
 def steps(amount):
@@ -44,23 +45,23 @@ def steps(amount):
 
 
 def apply(name, model, best, others, allowance):
-    return OPERATORS[name].load()(model, Settings())(best, others, allowance, np.random.default_rng(0))
+    return OPERATORS[name].load()(IsingModel(model), Settings())(best, others, allowance, np.random.default_rng(0))
 
 
 @every_operator
 @settings(max_examples=25)
 @given(models, seeds, st.sampled_from([1, 2, 16]))
 def test_it_gives_a_one_flip_minimum_no_worse_than_the_input_with_its_exact_energy(name, model, seed, count):
-    if not OPERATORS[name].load()(model, Settings()).applies:
+    if not OPERATORS[name].load()(IsingModel(model), Settings()).applies:
         return
     best, others = parents(model, count, seed)
-    copies = best.spins.copy(), others.copy()
+    copies = best.state.copy(), others.copy()
     child = apply(name, model, best, others, steps(200))
     assert child.energy <= best.energy
-    assert child.energy == pytest.approx(model.energy(child.spins), rel=1e-12, abs=1e-9)
-    assert model.sync(child.spins) == 1
-    assert np.array_equal(best.spins, copies[0]) and np.array_equal(others, copies[1])
-    assert np.array_equal(child.spins, apply(name, model, best, others, steps(200)).spins)
+    assert child.energy == pytest.approx(model.energy(child.state), rel=1e-12, abs=1e-9)
+    assert model.sync(child.state) == 1
+    assert np.array_equal(best.state, copies[0]) and np.array_equal(others, copies[1])
+    assert np.array_equal(child.state, apply(name, model, best, others, steps(200)).state)
 
 
 @every_operator
@@ -98,7 +99,7 @@ def test_no_flip_of_one_or_two_spins_improves_on_pair_descent(degree, weights):
     for row, pair in zip(flips, combinations_with_replacement(range(40), 2), strict=True):
         row[list(pair)] = -1
     for seed in range(10):
-        end = apply("pairs", model, *parents(model, 1, seed), steps(np.inf)).spins
+        end = apply("pairs", model, *parents(model, 1, seed), steps(np.inf)).state
         assert model.energies(end * flips).min() >= model.energy(end) - 1e-9
 
 
@@ -125,7 +126,7 @@ def test_each_component_comes_from_the_solution_that_is_best_on_it():
         sparse.block_diag([part.couplings for part in parts]), np.concatenate([p.fields for p in parts])
     )
     best, others = parents(model, 3)
-    states = np.vstack([best.spins, others])
+    states = np.vstack([best.state, others])
     lowest = sum(part.energies(states[:, 6 * i : 6 * i + 6]).min() - 3 for i, part in enumerate(parts))
     assert apply("components", model, best, others, steps(np.inf)).energy == pytest.approx(lowest)
 
@@ -155,6 +156,6 @@ def test_crossing_takes_each_piece_from_the_better_parent(mirror):
 def test_thawing_improves_an_annealed_solution_without_any_other():
     problem = load("torus:side=60,seed=0")
     annealed = solve(problem, steps=1000, presolve=False, recombine=False, tabu=False, seed=0)
-    start = polished(problem.ising, np.asarray(problem.encode(annealed.solution), np.int8))
+    start = polished(IsingModel(problem.ising), np.asarray(problem.encode(annealed.solution), np.int8))
     nobody = np.empty((0, problem.n), np.int8)
     assert apply("thawing", problem.ising, start, nobody, steps(1000)).energy < start.energy

@@ -110,7 +110,7 @@ def test_solutions_from_outside_earn_an_operator_one_try_and_not_all_its_time_ag
     scheduler = Scheduler({Strategy(Recipe(), 100): 1.0}, {"tabu": 2}, False)
     budget, spent = Budget(steps=10**6), []
     for _ in range(200):
-        scheduler.welcome()
+        scheduler.retry_operators()
         order = scheduler.order(budget, 10**6)
         spent.append(amount := scheduler.allowances(order, True, budget).get("tabu", 0))
         walk = [Stage("tabu", Cost(0, amount), -1, -1, on_elite=True)] if amount else []

@@ -173,7 +173,7 @@ def test_a_run_that_pauses_between_slices_ends_as_if_it_had_not():
         for done in range(1, slices + 1):
             searcher.run(steps=4096 // slices, later=4096 - done * 4096 // slices)
         return (
-            searcher.answer.objective,
+            searcher.incumbent.solution.objective,
             searcher.details()["steps"],
             searcher.details()["strategy"]["length"],
         )
@@ -288,7 +288,7 @@ def test_searchers_that_trade_their_elite_beat_the_best_of_them_alone():
         for searcher in searchers:
             searcher.offer(offers if trade else offers[:0])
             searcher.run(steps=40)
-        return max(searcher.answer.objective for searcher in searchers), max(map(torus.objective, offers))
+        return max(searcher.incumbent.solution.objective for searcher in searchers), max(map(torus.objective, offers))
 
     (alone, _), (traded, offered) = best_of_four(False), best_of_four(True)
     assert traded > alone >= offered

@@ -14,7 +14,7 @@ def annealed(problem, sweeps=200, replicas=1, legs=1, initial=None, **recipe):
     state = backend.start(MoveRecipe(**recipe).parameters(1, sweeps), replicas, 0, initial)
     for leg in range(legs):
         state.advance(sweeps * leg // legs, sweeps * (leg + 1) // legs)
-    return [problem.decode(settled(backend.model, spins)) for spins in state.best_spins()]
+    return [settled(backend.model, values) for values in state.best_spins()]
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -33,7 +33,7 @@ def test_counting_constraints_hold_after_one_sweep_from_any_start():
     problem = Constrained(np.arange(50), rows, at_least, at_most)
     summary = MoveModel.of(problem).layout.summary()
     assert summary == {"permutation_grids": [[5, 5], [3, 4]], "one_hot_groups": 1, "cardinalities": 1}
-    starts = np.random.default_rng(0).choice([-1, 1], (20, 50))
+    starts = np.random.default_rng(0).choice([0, 1], (20, 50))
     assert not any(map(problem.violations, annealed(problem, 1, replicas=20, initial=starts)))
 
 
@@ -67,4 +67,4 @@ def test_the_kernel_keeps_count_of_its_energy_at_any_scale(scale):
     backend = MoveBackend(MoveModel.of(problem))
     state = backend.start(MoveRecipe().parameters(1, 300), 1, 0, None)
     energy = state.advance(0, 300)[0]
-    assert energy == pytest.approx(problem.objective(problem.decode(state.best_spins()[0])), rel=1e-12, abs=0)
+    assert energy == pytest.approx(problem.objective(state.best_spins()[0]), rel=1e-12, abs=0)
