@@ -1,27 +1,15 @@
 """A problem as a model: how it is made smaller, and what can be proven in the problem's own numbers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, TypeVar
+from collections.abc import Callable, Collection, Iterator
+from typing import ClassVar, Generic, TypeVar
 
-from mipcrim_dist.models.model import Model, SecondsLeft
+from mipcrim_dist.models.model import Model, Reduction, SecondsLeft
 from mipcrim_dist.problems import Problem, Solution
 from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.solver.view import View
 
 P = TypeVar("P", bound=Problem, covariant=True)
-
-
-@dataclass(frozen=True, eq=False)
-class Reduction:
-    """The model to search, and the ways between its states and those of the whole model."""
-
-    model: Model[View]
-    details: Mapping[str, Any] = field(default_factory=dict)  # for the answer
-    lift: Callable[[Array], Array] = lambda state: state
-    project: Callable[[Array], Array] = lambda state: state
-    lowest: Array | None = None  # the whole model's lowest state, if so little is left to search
 
 
 class Formulation(ABC, Generic[P]):

@@ -10,8 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mipcrim_dist.models import neighbours
-from mipcrim_dist.models.formulation import Formulation, P, Reduction
-from mipcrim_dist.models.model import Model, Scales, SecondsLeft
+from mipcrim_dist.models.formulation import Formulation, P
+from mipcrim_dist.models.model import Model, Reduction, Scales, SecondsLeft
 from mipcrim_dist.models.reduce import elimination, proofs
 from mipcrim_dist.models.reduce.enumeration import lowest_spins
 from mipcrim_dist.models.reduce.exact import enumerate_best, is_unfrustrated
@@ -19,6 +19,7 @@ from mipcrim_dist.models.reduce.independent_sets import suits_swaps
 from mipcrim_dist.models.reduce.one_hot import hidden_model, may_hide_groups
 from mipcrim_dist.models.reduce.presolve import Presolved
 from mipcrim_dist.models.reduce.presolve import presolve as presolved
+from mipcrim_dist.models.reduce.restriction import restricted
 from mipcrim_dist.problems import IndependentSet, Ising, Problem, Solution
 from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
 from mipcrim_dist.problems.independent_set import penalised
@@ -47,6 +48,11 @@ class IsingModel(Model[Ising]):
 
     def descend(self, rows: Spins) -> Descent:
         return descend(self.view, rows)
+
+    def restrict(self, state: Spins, groups: Array) -> Reduction:
+        """It has a spin for each group: +1 leaves the group as it is, and −1 flips it."""
+        small = IsingModel(restricted(self.view, state, groups))
+        return Reduction(small, lift=lambda spins: state * np.append(spins, np.int8(1))[groups])
 
     def is_plainly_lowest(self, spins: Spins, energy: float) -> bool:
         return is_unfrustrated(self.view, spins, energy)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -54,6 +55,13 @@ class Model(ABC, Generic[V]):
         """`polish` for several states, with their figures before and after."""
 
     @abstractmethod
+    def restrict(self, state: Array, groups: Array) -> "Reduction":
+        """A sub-problem round a state. Variables of one group change together, and those of group −1 stay.
+
+        The groups are numbered from 0, with no gaps.
+        """
+
+    @abstractmethod
     def is_plainly_lowest(self, state: Array, energy: float) -> bool:
         """Whether a state has every term at its best."""
 
@@ -67,3 +75,14 @@ class Model(ABC, Generic[V]):
     def details(self) -> dict[str, Any]:
         """What an answer says of the model that was searched, as plain values."""
         return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A smaller model, and the ways between its states and those of the whole model."""
+
+    model: Model[View]
+    details: Mapping[str, Any] = field(default_factory=dict)  # for the answer
+    lift: Callable[[Array], Array] = lambda state: state
+    project: Callable[[Array], Array] = lambda state: state
+    lowest: Array | None = None  # the whole model's lowest state, if so little is left to search

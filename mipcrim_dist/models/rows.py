@@ -8,8 +8,8 @@ from itertools import chain, takewhile
 import numpy as np
 
 from mipcrim_dist.models import neighbours
-from mipcrim_dist.models.formulation import Formulation, Reduction
-from mipcrim_dist.models.model import Model, Scales, SecondsLeft
+from mipcrim_dist.models.formulation import Formulation
+from mipcrim_dist.models.model import Model, Reduction, Scales, SecondsLeft
 from mipcrim_dist.models.reduce import constrained_proofs as proofs
 from mipcrim_dist.problems import Constrained, Solution
 from mipcrim_dist.problems.arrays import Array, Floats, Number
@@ -24,8 +24,8 @@ _MOVES_THROUGH_INFEASIBLE = 12 * 2**12
 class RowModel(Model[MoveModel]):
     """Every infeasible state has a higher energy than every feasible one."""
 
-    def __init__(self, problem: Constrained) -> None:
-        super().__init__(MoveModel.of(problem))
+    def __init__(self, problem: Constrained, view: MoveModel) -> None:
+        super().__init__(view)
         self._problem, self.two_valued = problem, problem.two_valued
 
     def first_state(self, rng: np.random.Generator) -> Array:
@@ -38,6 +38,10 @@ class RowModel(Model[MoveModel]):
 
     def descend(self, rows: Array) -> Descent:
         return descended(self.view, rows)
+
+    def restrict(self, state: Array, groups: Array) -> Reduction:
+        """It keeps the whole state, and its moves change the free variables. No row may hold both kinds."""
+        return Reduction(RowModel(self._problem, self.view.moving_only(groups >= 0)))
 
     def is_plainly_lowest(self, state: Array, energy: float) -> bool:
         problem = self._problem
@@ -52,7 +56,7 @@ class RowFormulation(Formulation[Constrained]):
 
     @cached_property
     def model(self) -> RowModel:
-        return RowModel(self.problem)
+        return RowModel(self.problem, MoveModel.of(self.problem))
 
     def state_of(self, values: Array) -> Array:
         return np.clip(values, self.problem.least, self.problem.most)

@@ -45,7 +45,9 @@ def steps(amount):
 
 
 def apply(name, model, best, others, allowance):
-    return OPERATORS[name].load()(IsingModel(model), Settings())(best, others, allowance, np.random.default_rng(0))
+    return OPERATORS[name].load()(IsingModel(model), Settings())(
+        best, others, allowance, np.random.default_rng(0)
+    )
 
 
 @every_operator

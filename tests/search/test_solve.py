@@ -288,7 +288,9 @@ def test_searchers_that_trade_their_elite_beat_the_best_of_them_alone():
         for searcher in searchers:
             searcher.offer(offers if trade else offers[:0])
             searcher.run(steps=40)
-        return max(searcher.incumbent.solution.objective for searcher in searchers), max(map(torus.objective, offers))
+        return max(searcher.incumbent.solution.objective for searcher in searchers), max(
+            map(torus.objective, offers)
+        )
 
     (alone, _), (traded, offered) = best_of_four(False), best_of_four(True)
     assert traded > alone >= offered

@@ -13,6 +13,9 @@ from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.elite import Member
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.solver import Solver
+from mipcrim_dist.solver.backend import Backend
+from mipcrim_dist.solver.dynamics import AnyRecipe
+from mipcrim_dist.solver.run import Run, search_run
 from mipcrim_dist.solver.view import MATRICES, View
 
 # How many solutions are combined at a time.
@@ -21,6 +24,20 @@ PARENTS = 8
 
 def polished(model: Model[View], state: Array, found_by: str = "") -> Member:
     return Member(*model.polish(state), found_by)
+
+
+def annealed(
+    backend: Backend,
+    recipe: AnyRecipe,
+    steps: int,
+    start: Array | None,
+    allowance: Allowance,
+    rng: np.random.Generator,
+) -> Run:
+    """A run of one block of replicas, from a solution or from random. Only the deadline cuts it short."""
+    run = search_run(backend, recipe, steps, backend.width, int(rng.integers(2**63)), 0.0, start)
+    run.advance(lambda _: not allowance.budget.seconds_left())
+    return run
 
 
 def in_groups(others: Array, allowance: Allowance) -> Iterator[Array]:

@@ -1,6 +1,7 @@
 """Contraction: spins on which some good solutions agree are merged, and the small problem left is solved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -9,16 +10,14 @@ from mipcrim_dist.models.ising import IsingModel
 from mipcrim_dist.models.reduce.exact import enumerate_best
 from mipcrim_dist.models.reduce.presolve import Presolved, presolve
 from mipcrim_dist.problems import Ising
-from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.problems.couplings import from_edges, in_best_form
+from mipcrim_dist.problems.arrays import Array, Spins
 from mipcrim_dist.search.budget import Allowance
-from mipcrim_dist.search.operators.base import PARENTS, Operator, polished
+from mipcrim_dist.search.operators.base import PARENTS, Operator, annealed, polished
 from mipcrim_dist.search.operators.crossover import cross
 from mipcrim_dist.search.presets import allowed_dynamics
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.kernels.compiling import kernel
-from mipcrim_dist.solver.run import search_run
 
 # A contraction that keeps more of the spins than this is about as hard as the problem itself.
 _MOST_KEPT = 0.35
@@ -50,12 +49,12 @@ class Contraction(Operator[Ising]):
         base, budget = cross(self.view, base, donors), allowance.budget
         while len(donors) and budget.seconds_left() > self.passes * budget.pass_seconds:
             allowance.charge(passes=self.passes / 2)
-            contracted = contract(self.view, np.vstack([base, donors]))
+            contracted = self.model.restrict(base, agreeing_groups(self.view, np.vstack([base, donors])))
             # Presolve seldom removes half of the spins.
             shrink = self.settings.presolve and contracted.model.n <= 2 * _MOST_KEPT * self.view.n
-            small = (presolve if shrink else Presolved.unchanged)(contracted.model)
+            small = (presolve if shrink else Presolved.unchanged)(cast(Ising, contracted.model.view))
             if small.model.n <= max(_MOST_KEPT * self.view.n, _ENUMERATED_UP_TO):
-                return contracted.expand(small.expand(self._solved(small.model, allowance, rng)))
+                return contracted.lift(small.expand(self._solved(small.model, allowance, rng)))
             donors = donors[: len(donors) // 2]
         return base
 
@@ -67,9 +66,7 @@ class Contraction(Operator[Ising]):
             # The dense kernels would have to be compiled for this alone.
             model = Ising.reduced(sparse.csr_array(model.couplings), model.fields, model.offset)
         recipe = self._dynamics_for(model)[0].presets(model)[0]
-        backend = Solver(model).backend_for(recipe)
-        run = search_run(backend, recipe, _STEPS, backend.width, int(rng.integers(2**63)), selection=0.0)
-        run.advance(lambda _: not allowance.budget.seconds_left())
+        run = annealed(Solver(model).backend_for(recipe), recipe, _STEPS, None, allowance, rng)
         allowance.charge(run.steps * model.n / self.view.n, passes=self.passes / 2)
         leaders = run.ranked_spins(PARENTS)
         unchanged = np.ones(model.n, dtype=np.int8)
@@ -81,40 +78,15 @@ class Contraction(Operator[Ising]):
         return allowed_dynamics(model.form, replace(self.settings, backend="auto"), "cpu")
 
 
-@dataclass(frozen=True, eq=False)
-class Contracted:
-    """A model with one spin per cluster: +1 leaves the cluster as in `base`, and −1 flips it."""
-
-    model: Ising
-    base: Spins
-    clusters: Array
-
-    def expand(self, spins: Spins) -> Spins:
-        """The original model's state with the same energy."""
-        whole: Spins = self.base * spins[self.clusters]
-        return whole
-
-
-def contract(model: Ising, parents: Spins) -> Contracted:
-    """Merge neighbouring spins whose relative sign is the same in all the parents (at most 64)."""
-    base = parents[0]
+def agreeing_groups(model: Ising, parents: Spins) -> Array:
+    """Groups of neighbouring spins whose relative sign is the same in all the parents (at most 64)."""
     patterns = _patterns(np.ascontiguousarray(parents))
     if isinstance(matrix := model.couplings, sparse.csr_array):
-        count, clusters, heads, tails, weights, inside = _merge(
-            matrix.indptr, matrix.indices, matrix.data, base, patterns
-        )
-        couplings = from_edges(count, heads, tails, weights)
-    else:
-        # All spins are neighbours, so merging every pattern would leave too little: merge the commonest.
-        kinds, sizes = np.unique(patterns, return_counts=True)
-        free = patterns != kinds[sizes.argmax()]
-        count, clusters = int(free.sum()) + 1, np.cumsum(free) * free
-        signs = sparse.csr_array((base.astype(np.float64), (clusters, np.arange(model.n))), (count, model.n))
-        merged = signs @ (signs @ matrix).T
-        inside, upper = np.trace(merged) / 2, np.triu(merged, 1)
-        couplings = in_best_form(upper + upper.T)
-    fields = np.bincount(clusters, model.fields * base, count)
-    return Contracted(Ising.reduced(couplings, fields, model.offset - float(inside)), base, clusters)
+        return _connected(matrix.indptr, matrix.indices, patterns)
+    # All spins are neighbours, so merging every pattern would leave too little: merge the commonest.
+    kinds, sizes = np.unique(patterns, return_counts=True)
+    free = patterns != kinds[sizes.argmax()]
+    return np.asarray(np.cumsum(free) * free)
 
 
 @kernel()
@@ -128,31 +100,20 @@ def _patterns(parents: Spins) -> Array:
 
 
 @kernel()
-def _merge(
-    starts: Array, columns: Array, values: Floats, base: Spins, patterns: Array
-) -> tuple[int, Array, Array, Array, Floats, float]:
-    n, most = len(base), len(values) // 2
-    clusters, stack = np.full(n, -1, dtype=np.int32), np.empty(n, dtype=np.int32)
-    heads, tails, weights = np.empty(most, dtype=np.int32), np.empty(most, dtype=np.int32), np.empty(most)
-    count = edges = 0
-    inside = 0.0
-    for root in range(n):
-        if clusters[root] >= 0:
+def _connected(starts: Array, columns: Array, patterns: Array) -> Array:
+    groups, stack = np.full(len(patterns), -1, dtype=np.int32), np.empty(len(patterns), dtype=np.int32)
+    count = 0
+    for root in range(len(patterns)):
+        if groups[root] >= 0:
             continue
-        clusters[root], stack[0], depth = count, root, 1
+        groups[root], stack[0], depth = count, root, 1
         while depth:
             depth -= 1
             spin = stack[depth]
             for edge in range(starts[spin], starts[spin + 1]):
                 other = columns[edge]
-                weight = values[edge] * (base[spin] * base[other])
-                if patterns[other] == patterns[root]:
-                    inside += weight / 2
-                    if clusters[other] < 0:
-                        clusters[other], stack[depth] = count, other
-                        depth += 1
-                elif clusters[other] >= 0:
-                    heads[edges], tails[edges], weights[edges] = clusters[other], count, weight
-                    edges += 1
+                if patterns[other] == patterns[root] and groups[other] < 0:
+                    groups[other], stack[depth] = count, other
+                    depth += 1
         count += 1
-    return count, clusters, heads[:edges], tails[:edges], weights[:edges], inside
+    return groups

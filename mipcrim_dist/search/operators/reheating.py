@@ -7,9 +7,9 @@ import numpy as np
 
 from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search.budget import Allowance
-from mipcrim_dist.search.operators.base import Operator
+from mipcrim_dist.search.operators.base import Operator, annealed
+from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.moves import MoveRecipe
-from mipcrim_dist.solver.moves.cpu_backend import MoveReplicas, leg_sweeps, replica_at
 from mipcrim_dist.solver.moves.model import MoveModel
 
 # Each reheating draws its own from these ranges, on a logarithmic scale.
@@ -21,15 +21,14 @@ class Reheating(Operator[MoveModel]):
     passes = 16
 
     def propose(self, best: Array, others: Array, allowance: Allowance, rng: np.random.Generator) -> Array:
-        model = self.view
-        replica = replica_at(model, best, rng)
-        while allowance.lasts() and (affordable := allowance.steps_left * len(model.parts)) >= _SWEEPS[0]:
-            part = model.parts[rng.integers(len(model.parts))]
+        parts = self.view.parts
+        count = int(parts.max(initial=-1)) + 1
+        while allowance.lasts() and (affordable := allowance.steps_left * count) >= _SWEEPS[0]:
+            free = parts == rng.integers(count)
+            part = self.model.restrict(best, np.where(free, free.cumsum() - 1, -1))
             hot, cooling, length = np.exp(rng.uniform(*np.log([_HEATS, _COOLINGS, _SWEEPS]).T)).tolist()
-            plan = MoveRecipe(hot=hot, cooling=cooling).parameters(1.0, int(min(length, affordable)))
-            state, leg = MoveReplicas(model, plan, [replica], part), leg_sweeps(model.terms, part)
-            for first in range(0, plan.epochs, leg):
-                if allowance.lasts():
-                    state.advance(first, min(first + leg, plan.epochs))
-            allowance.charge(plan.epochs / len(model.parts))
-        return model.completed(replica.best)
+            recipe, sweeps = MoveRecipe(hot=hot, cooling=cooling), int(min(length, affordable))
+            run = annealed(Solver(part.model.view).backend_for(recipe), recipe, sweeps, best, allowance, rng)
+            best = part.lift(run.ranked_spins()[0])
+            allowance.charge(sweeps / count)
+        return best

@@ -4,7 +4,7 @@ A large penalty makes every valid state a one-flip minimum, so noise that is str
 drowns the objective. The walk crosses a penalty of any size, and picks its way by the objective.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,7 +25,6 @@ _TENURES = (6, 40)
 _FIRST_LEG, _LONGEST_LEG = 250, 6000
 # A move looks at each spin once, and a step does so for about this many replicas.
 _MOVES_PER_STEP = 64
-_PASSES_PER_WINDOW = 4  # to find a neighbourhood and cut out its couplings
 _LANES = 16
 _ROUNDING = 1e-12
 
@@ -34,26 +33,20 @@ class TabuWalk(Operator[Ising]):
     """Walks until its allowance ends, in legs that each set out from the best so far."""
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
-        spins, count = best.astype(np.float64), _FIRST_LEG // 2
+        moves, view = _FIRST_LEG // 2, self.view
+        whole = view.form == "dense" or view.n <= 2 * WINDOW
         while allowance.lasts():
-            free, matrix, fields = _window(self.view, spins, rng)
-            count = min(2 * count, _LONGEST_LEG)
-            tenure = min(round(np.exp(rng.uniform(*np.log(_TENURES)))), max(len(free) // 3, 1))
-            key = rng.integers(2**63, dtype=np.uint64)
-            spins[free] = _leg(matrix, fields, spins[free], count, tenure, key)
-            cutting = _PASSES_PER_WINDOW * (len(free) < self.view.n)
-            allowance.charge(count / _MOVES_PER_STEP * len(free) / self.view.n, passes=cutting)
-        return spins.astype(np.int8)
-
-
-def _window(model: Ising, spins: Floats, rng: np.random.Generator) -> tuple[Array, Any, Floats]:
-    """The spins that may move, the couplings among them, and their fields."""
-    matrix: Any = model.couplings
-    if model.form == "dense" or model.n <= 2 * WINDOW:
-        return np.arange(model.n), matrix, matrix @ spins + model.fields
-    free = _neighbourhood(matrix, rng)
-    rows = matrix[free]
-    return free, rows[:, free], rows @ spins + model.fields[free]
+            moves = min(2 * moves, _LONGEST_LEG)
+            if whole:
+                best = _leg(view, best, moves, rng)
+                allowance.charge(moves / _MOVES_PER_STEP)
+                continue
+            groups = np.full(view.n, -1, np.int32)
+            groups[_neighbourhood(view.couplings, rng)] = np.arange(WINDOW)
+            window = self.model.restrict(best, groups)
+            best = window.lift(_leg(cast(Ising, window.model.view), np.ones(WINDOW, np.int8), moves, rng))
+            allowance.charge(moves / _MOVES_PER_STEP * WINDOW / view.n, passes=2 * self.passes)
+        return best
 
 
 def _neighbourhood(matrix: Any, rng: np.random.Generator) -> Array:
@@ -68,15 +61,17 @@ def _neighbourhood(matrix: Any, rng: np.random.Generator) -> Array:
     return np.sort(found)
 
 
-def _leg(matrix: Any, fields: Floats, spins: Floats, moves: int, tenure: int, key: Any) -> Floats:
-    n, padded = len(spins), round_up(len(spins), _LANES)
+def _leg(model: Ising, start: Spins, moves: int, rng: np.random.Generator) -> Spins:
+    n, padded, spins = model.n, round_up(model.n, _LANES), start.astype(np.float64)
+    tenure = min(round(np.exp(rng.uniform(*np.log(_TENURES)))), max(n // 3, 1))
     state = aligned(3 * padded, np.float64).reshape(3, padded)
     # The padding costs too much ever to flip.
     state[0], state[1] = np.inf, 1
-    state[0, :n], state[1, :n] = fields, spins
-    tie = _ROUNDING * float(np.abs(fields).max())
-    _flip_on(*flat_rows(matrix), *state, spins, aligned(2 * _LANES, np.float64), moves, tenure, tie, key)
-    return spins
+    state[0, :n], state[1, :n] = model.couplings @ spins + model.fields, spins
+    tie, key = _ROUNDING * float(np.abs(state[0, :n]).max()), rng.integers(2**63, dtype=np.uint64)
+    scratch = aligned(2 * _LANES, np.float64)
+    _flip_on(*flat_rows(model.couplings), *state, spins, scratch, moves, tenure, tie, key)
+    return spins.astype(np.int8)
 
 
 @kernel(_nrt=False)

@@ -11,11 +11,10 @@ import numpy as np
 
 from mipcrim_dist.problems.arrays import Spins
 from mipcrim_dist.search.budget import Allowance
-from mipcrim_dist.search.operators.base import PARENTS
+from mipcrim_dist.search.operators.base import PARENTS, annealed
 from mipcrim_dist.search.operators.contraction import Contraction
 from mipcrim_dist.search.operators.crossover import cross
 from mipcrim_dist.solver.dynamics import AnyRecipe
-from mipcrim_dist.solver.run import search_run
 
 # Each thaw draws a share of the preset's first noise, and a length, on a logarithmic scale.
 _HEATS, _STEPS = (0.6, 0.9), (128, 1024)
@@ -37,9 +36,7 @@ class Thawing(Contraction):
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
         heat, length = np.exp(rng.uniform(*np.log([_HEATS, _STEPS]).T)).tolist()
         recipe, steps = self._recipe_at(heat), max(min(length, allowance.steps_left), _STEPS[0])
-        backend = self.solver.backend_for(recipe)
-        run = search_run(backend, recipe, int(steps), backend.width, int(rng.integers(2**63)), 0.0, best)
-        run.advance(lambda _: not allowance.budget.seconds_left())
+        run = annealed(self.solver.backend_for(recipe), recipe, int(steps), best, allowance, rng)
         allowance.charge(run.steps, passes=self.passes / 4)
         copies = run.ranked_spins()
         best = cross(self.view, best, copies)

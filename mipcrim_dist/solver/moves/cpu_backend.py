@@ -31,24 +31,22 @@ class MoveBackend(Backend):
     def __init__(self, model: MoveModel, device: str = "cpu", threads: int = 1) -> None:
         super().__init__(model, device, threads)
         self.model = model
-        self.leg_steps = leg_sweeps(model.terms, model.whole)
+        self.leg_steps = _leg_sweeps(model.terms, model.moving)
 
     def start(self, parameters: MovePlan, replicas: int, seed: int, initial: Floats | None) -> "MoveReplicas":
         rng, model = np.random.default_rng(seed), self.model
         starts = [None] * replicas if initial is None else list(initial)
-        return MoveReplicas(
-            model, parameters, [replica_at(model, state, rng) for state in starts], model.whole
-        )
+        return MoveReplicas(model, parameters, [_replica_at(model, state, rng) for state in starts])
 
     def descend(self, corners: Array) -> Descent:
         return descended(self.model, corners)
 
 
 class MoveReplicas:
-    """Replicas that anneal one part, each from its best state so far."""
+    """Each replica anneals from its best state so far."""
 
-    def __init__(self, model: MoveModel, plan: MovePlan, replicas: list[Replica], part: Part) -> None:
-        self._model, self._replicas, self._part = model, replicas, part
+    def __init__(self, model: MoveModel, plan: MovePlan, replicas: list[Replica]) -> None:
+        self._model, self._replicas = model, replicas
         hot = float(plan.recipe.hot)
         self._schedule = Schedule(plan.epochs, hot, hot * plan.recipe.cooling, float(plan.recipe.broken))
         for replica in replicas:
@@ -57,7 +55,7 @@ class MoveReplicas:
     def advance(self, first: int, last: int) -> Floats:
         """Returns each replica's lowest feasible energy so far, which is infinite until it has one."""
         for replica in self._replicas:
-            kernel.anneal(self._model.terms, replica, self._part, self._schedule, first, last)
+            kernel.anneal(self._model.terms, replica, self._model.moving, self._schedule, first, last)
         tallies = [replica.tally[0] for replica in self._replicas]
         energies = np.array([np.inf if tally["best_excess"] else tally["best_energy"] for tally in tallies])
         return np.asarray(energies + self._model.constant)
@@ -72,13 +70,13 @@ class MoveReplicas:
         return np.array([self._model.completed(replica.best) for replica in self._replicas])
 
 
-def leg_sweeps(terms: Terms, part: Part) -> int:
+def _leg_sweeps(terms: Terms, part: Part) -> int:
     cells = np.diff(terms.grid_start)[part.grids].sum()
     entries = np.diff(terms.rows.start)[part.rows].sum()
     return max(int(_MOVES_PER_LEG // (1 + cells + 16 * (len(part.grouped) + len(part.free) + entries))), 1)
 
 
-def replica_at(model: MoveModel, state: Array | None, rng: np.random.Generator) -> Replica:
+def _replica_at(model: MoveModel, state: Array | None, rng: np.random.Generator) -> Replica:
     """A replica whose best state is this one, or else a random one, with its grids and groups mended."""
     replica = blank_replica(model.terms, int(rng.integers(2**63)))
     if state is not None:
@@ -89,11 +87,11 @@ def replica_at(model: MoveModel, state: Array | None, rng: np.random.Generator) 
 
 def settled(model: MoveModel, state: Array, in_time: Callable[[], object] = lambda: True) -> Array:
     """The state after moves that mend constraints, or improve the objective and break none."""
-    replica = replica_at(model, state, np.random.default_rng(0))
+    replica = _replica_at(model, state, np.random.default_rng(0))
     kernel.put(model.terms, replica, replica.best, 0.0, kernel.WIDEST)
     for sweep in range(_SETTLING.sweeps - 2, _MOST_SETTLING_SWEEPS):
         replica.tally["temperature"] = 0
-        kernel.anneal(model.terms, replica, model.whole, _SETTLING, sweep, sweep + 1)
+        kernel.anneal(model.terms, replica, model.moving, _SETTLING, sweep, sweep + 1)
         if not replica.tally["downhill"][0] or not in_time():
             break
     return model.completed(replica.best)

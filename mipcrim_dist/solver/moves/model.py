@@ -1,5 +1,6 @@
 """A problem as the moves see it: steps counted from 0, no slack, and variables in the kernels' order."""
 
+import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
@@ -12,7 +13,7 @@ from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.problems.problem import Entries
 from mipcrim_dist.solver.moves.arrays import FREE, IN_GRID, Lists, Part, Terms
 from mipcrim_dist.solver.moves.layout import Layout, grid_lines, lay_out
-from mipcrim_dist.solver.moves.parts import parts_of, whole_of
+from mipcrim_dist.solver.moves.parts import part_numbers, part_with
 from mipcrim_dist.solver.moves.products import split_products
 from mipcrim_dist.solver.moves.rows import rows_in_steps
 from mipcrim_dist.solver.moves.slack import Slack, widest_slack
@@ -128,12 +129,21 @@ class MoveModel:
         return self.state(steps[:-1])
 
     @cached_property
-    def whole(self) -> Part:
-        return whole_of(self.terms)
+    def moving(self) -> Part:
+        return part_with(self.terms, np.ones(len(self.order), dtype=bool))
+
+    def moving_only(self, variables: Array) -> "MoveModel":
+        """The same model, in which the moves leave all other variables alone."""
+        part, other = part_with(self.terms, np.append(variables, False)[self.order]), copy.copy(self)
+        vars(other)["moving"] = part
+        return other
 
     @cached_property
-    def parts(self) -> list[Part]:
-        return parts_of(self.terms)
+    def parts(self) -> Array:
+        """For each variable, the number of its part, or −1 if no move changes it."""
+        numbers = np.full(self.n + 1, -1)
+        numbers[self.order] = part_numbers(self.terms)
+        return numbers[:-1]
 
     @cached_property
     def terms(self) -> Terms:

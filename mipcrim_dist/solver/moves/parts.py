@@ -10,11 +10,7 @@ from mipcrim_dist.solver.moves.arrays import FREE, Part, Terms
 _MOST_PARTS, _SMALLEST_PART = 64, 32
 
 
-def whole_of(terms: Terms) -> Part:
-    return _part(terms, np.ones(len(terms.span), dtype=bool))
-
-
-def parts_of(terms: Terms) -> list[Part]:
+def part_numbers(terms: Terms) -> Array:
     n, rows = len(terms.span), terms.rows
     starts = np.append(terms.grid_start[:-1], terms.group_start)
     heads = np.append(
@@ -25,7 +21,7 @@ def parts_of(terms: Terms) -> list[Part]:
     component = sparse.csgraph.connected_components(links, directed=False)[1]
     sizes = np.bincount(component)
     joined = ((np.cumsum(sizes) - sizes) // max(n // _MOST_PARTS + 1, _SMALLEST_PART))[component]
-    return [_part(terms, joined == number) for number in np.unique(joined)]
+    return np.unique(joined, return_inverse=True)[1]
 
 
 def _leaders(terms: Terms) -> Array:
@@ -34,7 +30,7 @@ def _leaders(terms: Terms) -> Array:
     return leaders
 
 
-def _part(terms: Terms, inside: Array) -> Part:
+def part_with(terms: Terms, inside: Array) -> Part:
     grids = np.flatnonzero(inside[terms.grid_start[:-1]])
     ones = np.minimum(terms.group_ones, np.diff(terms.group_start) - terms.group_ones)
     return Part(
