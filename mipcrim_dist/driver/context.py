@@ -12,7 +12,7 @@ from mipcrim_dist.cluster.slots import Demand
 from mipcrim_dist.driver.plan import Plan
 from mipcrim_dist.interrupts import Interrupts
 from mipcrim_dist.problems.arrays import Number
-from mipcrim_dist.solver.table import entries_on
+from mipcrim_dist.solver.table import backends_on
 from mipcrim_dist.tracking import SweepFolder, Tracker, redact
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ class Context:
             embedded = self._ray.enter_context(ray_session(cluster.address))
         finally:
             self.interrupts.arm()
-        needs_gpu = not entries_on(config.backend, "cpu")
+        needs_gpu = not backends_on(config.backend, "cpu")
         demand = Demand(
             workers=cluster.workers,
             gpus=cluster.gpus_per_worker,

@@ -7,8 +7,8 @@ from mipcrim_dist.search.budget import Cost
 from mipcrim_dist.search.ledger import Ledger
 from mipcrim_dist.search.strategy import Strategy
 
-# Runs of fewer steps are too rough to feed the elite, and their spread says little about longer ones.
-LONG = 1024
+# Runs of fewer steps are so rough that their spread says little about longer ones.
+_LONG = 1024
 # A long length leaps if it gains this many spreads on the one below. The next then beats four runs of it.
 _LEAP = 5
 # A few results may agree by chance, so a spread counts as at least this share of the one below.
@@ -22,6 +22,16 @@ class Accounts:
     ledger: Ledger = field(default_factory=Ledger)
     runs: Cost = field(default_factory=Cost)
     spent: dict[str, Cost] = field(default_factory=dict)
+    tried: set[str] = field(default_factory=set)
+
+    def spend(self, operator: str, cost: Cost) -> None:
+        self.spent[operator] = self.spent.get(operator, Cost()).plus(cost)
+
+    def charge(self, operator: str, cost: Cost, before: float, after: float) -> None:
+        """A call of an operator, with the energy before and after it."""
+        self.spend(operator, cost)
+        self.tried.add(operator)
+        self.ledger.credit(operator, after, before)
 
     def enter(self, rung: "Rung", cost: Cost, before: float, after: float) -> None:
         """A run, with its energy before and after the operators."""
@@ -48,7 +58,7 @@ class Ladder:
         rung.squares += (energy - before) * (energy - rung.mean)
         spread = 0.0
         for each in self.rungs:
-            each.leaps = not each.below or each.length < LONG or each.below.mean - each.mean > _LEAP * spread
+            each.leaps = not each.below or each.length < _LONG or each.below.mean - each.mean > _LEAP * spread
             spread = max(_NARROWING * spread, math.sqrt(max(each.squares, 0) / max(each.results - 1, 1)))
 
 
@@ -57,7 +67,6 @@ class Rung:
     ladder: Ladder
     length: int
     below: "Rung | None" = None
-    above: "Rung | None" = None
     spent: Cost = field(default_factory=Cost)  # with the estimates for its runs under way
     results: int = 0
     mean: float = math.inf

@@ -43,13 +43,13 @@ class ModelEngine(Engine):
 
     def _require_a_dynamics(self) -> None:
         forms, backend = {*self.formulation.forms, *self.formulation.structures}, self.settings.backend
-        able = [entry for entry in TABLE if forms & set(entry.forms)]
+        able = [spec for spec in TABLE if forms & set(spec.forms)]
         only = "only the {} can search this problem, but {}"
         if self.strategy and not forms & set(forms_of(self.strategy)):
-            names = " or ".join(dict.fromkeys(entry.dynamics.name for entry in able))
+            names = " or ".join(dict.fromkeys(spec.dynamics.name for spec in able))
             given = self.strategy.recipe.dynamics
             raise InputError(only.format(f"{names} dynamics", f"the parameters are for {given}"))
-        if backend not in (backends := dict.fromkeys(entry.name for entry in able)) and backend != "auto":
+        if backend not in (backends := dict.fromkeys(spec.name for spec in able)) and backend != "auto":
             raise InputError(only.format(f"{' or '.join(backends)} back end", f"backend is {backend}"))
 
     @property

@@ -9,7 +9,7 @@ from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.dynamics import AnyRecipe, Dynamics
-from mipcrim_dist.solver.table import all_dynamics, entries_on
+from mipcrim_dist.solver.table import all_dynamics, backends_on
 from mipcrim_dist.solver.view import View
 
 # The paper's T, K, β₁ and constant schedule, with its σ = 10⁻³ at λ = 0.05. It gives no τ for graphs.
@@ -25,14 +25,14 @@ def forms_of(strategy: Strategy | None) -> tuple[str, ...]:
 
 def device_for_forms(forms: Collection[str], device: str) -> str:
     """The device if any back end runs such views there, and otherwise the CPU."""
-    return device if any(entries_on("auto", device, form) for form in forms) else "cpu"
+    return device if any(backends_on("auto", device, form) for form in forms) else "cpu"
 
 
 def allowed_dynamics(form: str, settings: Settings, device: str) -> list[Dynamics]:
     """Those that the device and the switches allow, in the table's order. The first is the default."""
-    there = (entry.dynamics for entry in entries_on(settings.backend, device, form))
+    there = (spec.dynamics for spec in backends_on(settings.backend, device, form))
     allowed = [dynamics for dynamics in there if not dynamics.switch or getattr(settings, dynamics.switch)]
-    return allowed or [entries_on("auto", device, form)[-1].dynamics]
+    return allowed or [backends_on("auto", device, form)[-1].dynamics]
 
 
 def strategies_for(
@@ -47,7 +47,7 @@ def strategies_for(
     field = [(allowed_dynamics(form, Settings(), "cpu")[0], view) for form, view in found.items()]
     field.append((allowed_dynamics(model.form, settings, device)[0], model.view))
     if device != "cpu":
-        there = (entry.dynamics for entry in entries_on(settings.backend, device, model.form))
+        there = (spec.dynamics for spec in backends_on(settings.backend, device, model.form))
         field += [(each, model.view) for each in there if settings.adapt and model.form in each.gpu_rival_on]
     recipes = [(dynamics, dynamics.presets(view)) for dynamics, view in field]
     leaders = [strategy for dynamics, own in recipes for strategy in _presets(model, dynamics, own[0])]

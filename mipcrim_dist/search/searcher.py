@@ -17,7 +17,7 @@ from mipcrim_dist.search.partition_engine import PartitionEngine
 from mipcrim_dist.search.presets import forms_of
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
-from mipcrim_dist.solver.table import entries_on
+from mipcrim_dist.solver.table import backends_on
 
 
 def takes_strategies(problem: Problem) -> bool:
@@ -44,9 +44,9 @@ class Searcher:
 
         settings = settings or Settings()
         self._budget, self._on_best = Budget(), on_best
-        named = [] if settings.backend == "auto" else entries_on(settings.backend, device)
+        named = [] if settings.backend == "auto" else backends_on(settings.backend, device)
         self.formulation = prepare(
-            problem, forms_of(strategy) or [form for entry in named for form in entry.forms]
+            problem, forms_of(strategy) or [form for spec in named for form in spec.forms]
         )
         self.incumbent = Incumbent(problem, target, self._improved)
         engine = PartitionEngine if self.formulation.own_search and settings.engines else ModelEngine

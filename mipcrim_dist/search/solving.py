@@ -28,7 +28,7 @@ from mipcrim_dist.solver.attractors import broken_inequality
 from mipcrim_dist.solver.clock import stopped_clock, stopped_seconds
 from mipcrim_dist.solver.memory import require_fit
 from mipcrim_dist.solver.parameters import require_count, require_number
-from mipcrim_dist.solver.table import entries_for, require_backend
+from mipcrim_dist.solver.table import backends_for, require_backend
 
 DEFAULT_TIME_LIMIT = 10.0
 _LAST_SECONDS_TO_RANK = 0.1
@@ -117,7 +117,7 @@ def solve(
     starts = _starts(problem, initial)
     strategy, admissible = _strategy(problem, parameters, paper, allow_inadmissible)
     if parameters is not None and strategy is not None:
-        entries_for(strategy.recipe, backend, device)
+        backends_for(strategy.recipe, backend, device)
     stopped = ""
 
     def on_best(objective: Number) -> bool:

@@ -15,13 +15,14 @@ from mipcrim_dist.search.budget import Allowance, Budget
 from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.operators.base import polished
 from mipcrim_dist.search.presets import allowed_dynamics, forms_of
+from mipcrim_dist.search.scheduler import FIRST_LENGTH
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver.run import search_run
-from mipcrim_dist.solver.table import all_dynamics, entries_on
+from mipcrim_dist.solver.table import all_dynamics, backends_on
 from mipcrim_dist.solver.view import MATRICES, View
 
-_SPINS, _STEPS = 24, 16
+_SPINS = 24
 
 
 def warm_up(model: Model[View], forms: Sequence[str], strategy: Strategy | None, settings: Settings) -> None:
@@ -55,11 +56,11 @@ def _samples(form: str) -> list[Ising]:
 @cache
 def _run_dynamics(name: str, form: str) -> None:
     dynamics = all_dynamics()[name]
-    entry = next(entry for entry in entries_on("auto", "cpu", form) if entry.dynamics is dynamics)
+    spec = next(spec for spec in backends_on("auto", "cpu", form) if spec.dynamics is dynamics)
     views: Sequence[View] = [dynamics.sample()] if dynamics.sample else _samples(form)
     for view in views:
-        backend = entry.build(view)
-        run = search_run(backend, dynamics.presets(view)[0], _STEPS, backend.width, 0, selection=1 / 8)
+        backend = spec.build(view)
+        run = search_run(backend, dynamics.presets(view)[0], FIRST_LENGTH, backend.width, 0, selection=1 / 8)
         run.advance(lambda _: False)
         backend.descend(run.state.best_spins()[:1])
 

@@ -138,4 +138,3 @@ def backends_for(method: OfDynamics, backend: str, device: str, form: str | None
     )
 
 
-Entry, entries_on, entries_for = BackendSpec, backends_on, backends_for

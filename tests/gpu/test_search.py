@@ -31,7 +31,7 @@ emulated = pytest.mark.emulated(processors=2)
 
 @pytest.fixture(autouse=True)
 def _several_jobs_at_once(monkeypatch):
-    monkeypatch.setattr("mipcrim_dist.search.evolution._STEPS_PER_JOB", 500)
+    monkeypatch.setattr("mipcrim_dist.search.evolution._STEPS_PER_RUN", 500)
 
 
 def fault_after(emulator, launches):

@@ -3,6 +3,7 @@ import pytest
 from scipy import sparse
 
 from mipcrim_dist import Constrained, InputError, solve
+from mipcrim_dist.models import prepare
 from mipcrim_dist.search.budget import STEPS_PER_PASS, Allowance, Budget
 from mipcrim_dist.search.operators.base import polished
 from mipcrim_dist.search.operators.reheating import Reheating
@@ -10,7 +11,6 @@ from mipcrim_dist.search.searcher import Searcher
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver.moves import MoveRecipe
-from mipcrim_dist.solver.moves.model import MoveModel
 from tests.constrained import optimum, periods, random_problem
 
 
@@ -82,8 +82,8 @@ def test_problems_with_nothing_to_choose(presolve):
 
 def test_reheating_gains_on_its_input_and_keeps_its_allowance():
     problem = periods(4)
-    model = MoveModel.of(problem)
-    start, allowance = polished(model, problem.encode(np.zeros(problem.n))), Allowance(Budget(steps=0), 1000)
+    model = prepare(problem).model
+    start, allowance = polished(model, np.zeros(problem.n, int)), Allowance(Budget(steps=0), 1000)
     child = Reheating(model, Settings())(start, np.empty((0, problem.n)), allowance, np.random.default_rng(0))
     assert child.energy == problem.objective(child.state) < start.energy
     assert allowance.spent.steps <= 1000 + STEPS_PER_PASS

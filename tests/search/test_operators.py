@@ -14,7 +14,7 @@ from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import STEPS_PER_PASS, Allowance, Budget
 from mipcrim_dist.search.operators import OPERATORS, tabu
 from mipcrim_dist.search.operators.base import polished
-from mipcrim_dist.search.operators.contraction import contract
+from mipcrim_dist.search.operators.contraction import agreeing_groups
 from mipcrim_dist.search.operators.crossover import cross
 from mipcrim_dist.search.settings import Settings
 from tests.enumeration import all_spins
@@ -134,15 +134,27 @@ def test_each_component_comes_from_the_solution_that_is_best_on_it():
 
 
 @given(models, seeds, st.integers(2, 8))
-def test_a_contraction_holds_every_parent_and_keeps_all_energies(model, seed, count):
+def test_a_contraction_holds_every_parent(model, seed, count):
     solutions = random_spins(seed, count, model.n)
-    contracted = contract(model, solutions)
+    groups = agreeing_groups(model, solutions)
+    contracted = IsingModel(model).restrict(solutions[0], groups)
     small = np.empty((count, contracted.model.n), np.int8)
-    small[:, contracted.clusters] = solutions * contracted.base
-    assert np.array_equal([contracted.expand(row) for row in small], solutions)
-    states = random_spins(seed, 10, contracted.model.n)
-    expanded = np.array([contracted.expand(row) for row in states])
-    assert model.energies(expanded) == pytest.approx(contracted.model.energies(states), abs=1e-8)
+    small[:, groups] = solutions * solutions[0]
+    assert np.array_equal([contracted.lift(row) for row in small], solutions)
+
+
+@given(models, seeds)
+def test_a_sub_problem_keeps_the_differences_of_energies_and_the_fixed_spins(model, seed):
+    groups, state = (
+        np.random.default_rng(seed).permutation(model.n) % 9 - 1,
+        random_spins(seed, 1, model.n)[0],
+    )
+    part, states = IsingModel(model).restrict(state, groups), random_spins(seed, 10, 8)
+    lifted = np.array([part.lift(row) for row in states])
+    assert np.diff(model.energies(lifted)) == pytest.approx(
+        np.diff(part.model.view.energies(states)), abs=1e-6
+    )
+    assert (lifted == state)[:, groups < 0].all()
 
 
 @pytest.mark.parametrize("mirror", [1, -1])

@@ -16,7 +16,9 @@ STRATEGY = Strategy(Recipe(steps=2, noise=0.81), 50, 0.25, ("crossover",))
 
 @pytest.mark.parametrize("dynamics", all_dynamics().values(), ids=all_dynamics())
 def test_a_strategy_of_any_dynamics_survives_its_file(tmp_path, dynamics):
-    strategy = replace(STRATEGY, recipe=dynamics.presets(GLASS.ising)[0])
+    strategy = replace(
+        STRATEGY, recipe=dynamics.presets(dynamics.sample() if dynamics.sample else GLASS.ising)[0]
+    )
     write_strategy(tmp_path / "p.json", strategy)
     assert read_strategy(tmp_path / "p.json") == strategy
 

@@ -30,11 +30,13 @@ def _between_groups(
     most, edges, fields = len(values) // 2, 0, np.zeros(count)
     heads, tails, weights = np.empty(most, dtype=np.int32), np.empty(most, dtype=np.int32), np.empty(most)
     for spin in range(len(state)):
-        if (own := groups[spin]) < 0:
+        own = groups[spin]
+        if own < 0:
             continue
         fields[own] += biases[spin] * state[spin]
         for edge in range(starts[spin], starts[spin + 1]):
-            if (other := groups[columns[edge]]) < own:
+            other = groups[columns[edge]]
+            if other < own:
                 weight = values[edge] * (state[spin] * state[columns[edge]])
                 if other < 0:
                     fields[own] += weight

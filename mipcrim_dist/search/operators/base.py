@@ -57,6 +57,8 @@ class Operator(ABC, Generic[V]):
     passes: ClassVar[float] = 2
     # It needs one solution only, and gains by chance. So it takes the elite's members in turn, many times.
     solo: ClassVar[bool] = False
+    # Its least claim on the time, if it gains too seldom for the scheduler's own.
+    floor = 0.0
 
     def __init__(self, model: Model[V], settings: Settings, solver: Solver[V] | None = None) -> None:
         """A `solver` for the model on the CPU saves building its back ends again."""

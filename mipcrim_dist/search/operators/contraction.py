@@ -82,7 +82,7 @@ def agreeing_groups(model: Ising, parents: Spins) -> Array:
     """Groups of neighbouring spins whose relative sign is the same in all the parents (at most 64)."""
     patterns = _patterns(np.ascontiguousarray(parents))
     if isinstance(matrix := model.couplings, sparse.csr_array):
-        return _connected(matrix.indptr, matrix.indices, patterns)
+        return np.asarray(_connected(matrix.indptr, matrix.indices, patterns))
     # All spins are neighbours, so merging every pattern would leave too little: merge the commonest.
     kinds, sizes = np.unique(patterns, return_counts=True)
     free = patterns != kinds[sizes.argmax()]

@@ -25,7 +25,7 @@ _COPIES, _STEPS_PER_CONTRACTION = 2 * PARENTS, 256
 class Thawing(Contraction):
     forms = ("sparse",)
     passes = 16
-    solo = True
+    solo, floor = True, 0.3
 
     @cached_property
     def _recipe_at(self) -> Callable[[float], AnyRecipe]:

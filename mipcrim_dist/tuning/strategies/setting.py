@@ -11,7 +11,7 @@ import numpy as np
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.search import Searcher, Strategy
 from mipcrim_dist.search.elite import Member
-from mipcrim_dist.search.job import Job
+from mipcrim_dist.search.tasks import RunTask
 from mipcrim_dist.search.parts import Parts
 from mipcrim_dist.solver.descent import Descent
 from mipcrim_dist.solver.memory import SMALLEST_BATCH
@@ -65,7 +65,7 @@ class _Attempt:
         self._start_afresh()
         self.ends: list[float] = []
         self._trace: list[tuple[int, float, float]] = []
-        self._best: tuple[Member, Job] | None = None
+        self._best: tuple[Member, RunTask] | None = None
         self._spent = self._seconds = self._spin_steps = 0.0
         self._steps = self._hits = 0
         self.collapsed = False
@@ -84,9 +84,9 @@ class _Attempt:
         """The run behind the best answer: its leading replicas, of which the first has become that answer."""
         assert self._best is not None
         on_variant = self._on_variant()
-        began, (best, job), bed = time.perf_counter(), self._best, self._bed
-        assert job.corners is not None
-        descent = bed.descended([best.state, *job.corners[:SMALLEST_BATCH]])
+        began, (best, performed), bed = time.perf_counter(), self._best, self._bed
+        assert performed.corners is not None
+        descent = bed.descended([best.state, *performed.corners[:SMALLEST_BATCH]])
         # The answer takes the place of the first replica, but for the figures from before the descent.
         kept, raw = [0, *range(2, len(descent.spins))], (descent.energies_before[1:], descent.sync_before[1:])
         return measure(
@@ -104,9 +104,9 @@ class _Attempt:
                 "tail_energy": self.tail(),
                 **on_variant,
             },
-            parameters=_described(job.order.strategy, bed.model.view.margin.gamma, job.order.length),
-            device=job.backend.device,
-            backend=job.backend.name,
+            parameters=_described(performed.order.strategy, bed.model.view.margin.gamma, performed.order.length),
+            device=performed.backend.device,
+            backend=performed.backend.name,
             found_by=best.found_by,
             parts=self._parts.to_dict(),
         )
@@ -127,22 +127,22 @@ class _Attempt:
         self._search = self._bed.search(self._setting.strategy, self._task.rivals, self._rng, self._parts)
         self._record = math.inf  # of this search
 
-    def _absorb(self, job: Job) -> None:
-        bed, goal, (run, *operators) = self._bed, self._goal, job.stages
-        self._spent += bed.costs.run(job.order.strategy.recipe, job.steps)
+    def _absorb(self, performed: RunTask) -> None:
+        bed, goal, (run, *operators) = self._bed, self._goal, performed.stages
+        self._spent += bed.costs.run(performed.order.strategy.recipe, performed.steps)
         self._spent += bed.costs.operator(sum(stage.cost.steps for stage in operators))
-        self._steps += job.steps
+        self._steps += performed.steps
         self._spin_steps += run.updates
-        self.collapsed |= job.collapsed and not self._task.rivals
-        # What a job makes of the elite counts only as a record, or one find would count again and again.
-        fresh = (stage for stage in job.stages if not stage.on_elite or stage.after < self._record)
+        self.collapsed |= performed.collapsed and not self._task.rivals
+        # What operators make of the elite counts only as a record, or one find would count again and again.
+        fresh = (stage for stage in performed.stages if not stage.on_elite or stage.after < self._record)
         self.ends.append(end := min(stage.after for stage in fresh))
         self._record = min(self._record, end)
-        found = min(job.found, key=lambda member: member.energy)
+        found = min(performed.found, key=lambda member: member.energy)
         if self._best is None or found.energy < self._best[0].energy:
-            self._best = found, job
+            self._best = found, performed
         # A run of the moves has no energy of its own until it has been feasible.
-        mean = job.mean_energy + float(bed.model.view.offset) if math.isfinite(job.mean_energy) else run.after
+        mean = performed.mean_energy + float(bed.model.view.offset) if math.isfinite(performed.mean_energy) else run.after
         self._trace.append((self._steps, self._best[0].energy, mean))
         if goal is not None and math.isclose(end, goal, rel_tol=_ROUNDING):
             self._hits += 1
