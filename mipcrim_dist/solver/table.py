@@ -136,5 +136,3 @@ def backends_for(method: OfDynamics, backend: str, device: str, form: str | None
     raise InputError(
         f"the {method.dynamics} dynamics has the back ends {places}; got backend {backend} on {device}"
     )
-
-

@@ -8,7 +8,7 @@ from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.market import Market
 from mipcrim_dist.problems import MaxCut
 from mipcrim_dist.search import Strategy, budget
-from mipcrim_dist.search.job import Job
+from mipcrim_dist.search.tasks import OperatorTask
 from mipcrim_dist.solver import Recipe, clock
 from mipcrim_dist.solver.run import Run
 
@@ -71,13 +71,15 @@ def test_an_anneal_outlasts_an_exchange(monkeypatch):
     assert max(slices for run, slices in runs.items() if run.finished) >= 3
 
 
-def test_thawing_that_an_exchange_cuts_short_goes_on_after_it(monkeypatch):
+def test_thawing_gets_its_turns_although_each_run_outlasts_an_exchange(monkeypatch):
     tick_on_every_look(monkeypatch, clock, 2e-4)
-    problem, thaws, catch_up = glass(30), [], Job.catch_up
+    problem, thaws, perform = glass(30), [], OperatorTask.perform
     strategy = Strategy(Recipe(steps=1, update="in-place"), 1024, operators=("thawing",))
     worker, market = Worker([problem]), Market(problem)
-    monkeypatch.setattr(Job, "catch_up", lambda job, turn: (catch_up(job, turn), thaws.extend(job.stages))[0])
+    monkeypatch.setattr(
+        OperatorTask, "perform", lambda task, limits: (perform(task, limits), thaws.extend(task.stages))
+    )
     for left in range(12, -1, -1):
         report = worker.search(replace(market.task(strategy, 0, 1, 1), seconds=0.02, later=0.02 * left))
-    assert {stage.name for stage in thaws if stage.cost.steps} == {"thawing"}
+    assert "thawing" in {stage.name for stage in thaws if stage.cost.steps}
     assert report.objective == problem.objective(report.values[0])

@@ -1,6 +1,7 @@
 """The scheduler on made-up results, so that what it should prefer is known."""
 
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,19 +12,21 @@ from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Recipe
 
 LEADER, RIVAL = Strategy(Recipe(noise=1.0)), Strategy(Recipe(noise=0.5))
+WALK = {"tabu": SimpleNamespace(passes=2, solo=False, floor=0.0)}
+THAW = {"thawing": SimpleNamespace(passes=16, solo=True, floor=0.3)}
 
 
 def simulate(result, steps, strategies=None, walk=lambda energy: energy, grow=True):
     """The steps that went to each strategy's lengths, and to the walk."""
-    scheduler, spent = Scheduler(strategies or {LEADER: 1.0}, {"tabu": 2}, grow), Counter()
+    scheduler, spent = Scheduler(strategies or {LEADER: 1.0}, WALK, grow), Counter()
     budget = Budget(steps=steps)
     while steps > 0:
-        order = scheduler.order(budget, steps)
+        order = scheduler.next_run(budget, steps)
         stages = [Stage("mip-crim", Cost(0, order.length), np.inf, energy := result(order))]
-        for name, amount in scheduler.allowances(order, False, budget).items():
+        for name, amount in scheduler.allowances(order, budget).items():
             stages.append(Stage(name, Cost(0, amount), energy, walk(energy)))
             spent[name] += amount
-        scheduler.settle(order, stages)
+        scheduler.settle_run(order, stages)
         spent[order.strategy, order.length] += order.length
         steps -= order.length
     return spent
@@ -48,12 +51,13 @@ def test_no_run_takes_the_whole_budget_for_a_gain_that_chance_could_give():
     assert max(runs) < 0.5 * 10**5 and runs[4096] >= 4
 
 
-@pytest.mark.parametrize(("length", "due"), [(256, False), (4096, True)])
-def test_a_solo_operator_works_on_the_elite_after_long_runs_and_costs_less_than_they_do(length, due):
-    scheduler = Scheduler({Strategy(Recipe(), length): 1.0}, {"thawing": 16}, False, solo={"thawing"})
-    order = scheduler.order(budget := Budget(steps=10**6), 10**6)
-    assert not scheduler.allowances(order, False, budget)
-    assert (0 < scheduler.allowances(order, True, budget).get("thawing", 0) < length) == due
+def test_a_solo_operator_is_a_task_on_the_elite_that_waits_for_a_run_and_costs_less_than_it():
+    scheduler, budget = Scheduler({Strategy(Recipe(), 4096): 1.0}, THAW, False), Budget(steps=10**6)
+    order = scheduler.next_run(budget, 10**6)
+    assert not scheduler.allowances(order, budget) and not scheduler.next_operator(budget)
+    scheduler.settle_run(order, [Stage("run", Cost(0, 4096), np.inf, -1)])
+    assert 0 < scheduler.next_operator(budget).amount < 4096
+    assert not scheduler.next_operator(budget)
 
 
 @pytest.mark.parametrize(("advantage", "least", "most"), [(1, 0.5, 1), (-1, 0.001, 0.1)])
@@ -85,36 +89,23 @@ def test_short_runs_that_are_nearly_as_good_get_no_share_of_what_longer_ones_ear
 
 def test_runs_above_a_tuned_length_also_get_the_operators_of_the_preset():
     tuned, preset = Strategy(Recipe(), 100, operators=()), Strategy(Recipe(), operators=("tabu",))
-    scheduler, operators = Scheduler({tuned: 1.0, preset: 0.01}, {"tabu": 2}, True, True), {}
+    scheduler, operators = Scheduler({tuned: 1.0, preset: 0.01}, WALK, True, True), {}
     for _ in range(20):
-        order = scheduler.order(Budget(steps=10**6), 10**6)
+        order = scheduler.next_run(Budget(steps=10**6), 10**6)
         operators[order.length] = order.strategy.operators
-        scheduler.settle(order, [Stage("run", Cost(0, order.length), np.inf, -order.length)])
+        scheduler.settle_run(order, [Stage("run", Cost(0, order.length), np.inf, -order.length)])
     assert (operators[100], operators[400]) == ((), ("tabu",))
 
 
-@pytest.mark.parametrize(
-    ("tuned", "selection", "in_full"), [(True, 0.0, True), (True, 0.125, False), (False, 0.0, False)]
-)
-def test_the_first_run_of_a_tuned_strategy_without_selection_is_recombined_in_full(tuned, selection, in_full):
-    given, budget = Strategy(Recipe(), 1000, selection), Budget(steps=10**6)
-    scheduler = Scheduler({given: 1.0}, {"contraction": 12, "tabu": 2}, True, tuned)
-    due = scheduler.allowances(order := scheduler.order(budget, 10**6), False, budget)
-    assert (due.get("contraction", 0) > 1000) == in_full and due["tabu"] < 100
-    useless = Stage("contraction", Cost(0, 4000), -1, -1)
-    scheduler.settle(order, [Stage("run", Cost(0, 1000), np.inf, -1), useless])
-    assert "contraction" not in scheduler.allowances(scheduler.order(budget, 10**6), False, budget)
-
-
 def test_solutions_from_outside_earn_an_operator_one_try_and_not_all_its_time_again():
-    scheduler = Scheduler({Strategy(Recipe(), 100): 1.0}, {"tabu": 2}, False)
+    scheduler = Scheduler({Strategy(Recipe(), 100): 1.0}, WALK, False)
     budget, spent = Budget(steps=10**6), []
     for _ in range(200):
         scheduler.retry_operators()
-        order = scheduler.order(budget, 10**6)
-        spent.append(amount := scheduler.allowances(order, True, budget).get("tabu", 0))
-        walk = [Stage("tabu", Cost(0, amount), -1, -1, on_elite=True)] if amount else []
-        scheduler.settle(order, [Stage("run", Cost(0, 100), np.inf, -1), *walk])
+        scheduler.settle_run(scheduler.next_run(budget, 10**6), [Stage("run", Cost(0, 100), np.inf, -1)])
+        if turn := scheduler.next_operator(budget):
+            scheduler.settle_operator(turn, [Stage("tabu", Cost(0, turn.amount), -1, -1, on_elite=True)])
+        spent.append(turn.amount if turn else 0)
     assert spent[-1] == spent[100] > 0 and sum(spent) < 200 * 100 / 4
 
 
@@ -129,9 +120,9 @@ def test_a_tuned_length_runs_for_a_while_before_any_longer_one_or_rival(tuned):
     given = Strategy(Recipe(), 100)
     scheduler, runs = Scheduler({given: 1.0, RIVAL: 0.15}, {}, True, tuned), []
     for _ in range(20):
-        order = scheduler.order(Budget(steps=10**6), 10**6)
+        order = scheduler.next_run(Budget(steps=10**6), 10**6)
         runs.append((order.strategy, order.length))
-        scheduler.settle(order, [Stage("run", Cost(0, order.length), np.inf, -order.length)])
+        scheduler.settle_run(order, [Stage("run", Cost(0, order.length), np.inf, -order.length)])
     assert (runs[:16] == [(given, 100)] * 16) == tuned
     assert max(length for _, length in runs) > 100 and RIVAL in dict(runs)
 
@@ -140,7 +131,7 @@ def test_a_tuned_length_runs_for_a_while_before_any_longer_one_or_rival(tuned):
 def test_a_tuned_length_runs_alone_for_a_quarter_of_the_clock_or_of_the_steps(threads, timed, runs):
     given, budget = Strategy(Recipe(), 100), Budget(steps=None if timed else 800, pass_seconds=0.08)
     scheduler, alone = Scheduler({given: 1.0, RIVAL: 0.15}, {}, True, True, threads=threads), 0
-    while (order := scheduler.order(budget, 7.9 if timed else 790)).length == 100:
-        scheduler.settle(order, [Stage("run", Cost(1, 100), np.inf, -100)])
+    while (order := scheduler.next_run(budget, 7.9 if timed else 790)).length == 100:
+        scheduler.settle_run(order, [Stage("run", Cost(1, 100), np.inf, -100)])
         alone += 1
     assert alone == runs

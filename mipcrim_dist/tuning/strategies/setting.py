@@ -11,8 +11,8 @@ import numpy as np
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.search import Searcher, Strategy
 from mipcrim_dist.search.elite import Member
-from mipcrim_dist.search.tasks import RunTask
 from mipcrim_dist.search.parts import Parts
+from mipcrim_dist.search.tasks import RunTask
 from mipcrim_dist.solver.descent import Descent
 from mipcrim_dist.solver.memory import SMALLEST_BATCH
 from mipcrim_dist.solver.table import inadmissible
@@ -104,7 +104,9 @@ class _Attempt:
                 "tail_energy": self.tail(),
                 **on_variant,
             },
-            parameters=_described(performed.order.strategy, bed.model.view.margin.gamma, performed.order.length),
+            parameters=_described(
+                performed.order.strategy, bed.model.view.margin.gamma, performed.order.length
+            ),
             device=performed.backend.device,
             backend=performed.backend.name,
             found_by=best.found_by,
@@ -142,7 +144,11 @@ class _Attempt:
         if self._best is None or found.energy < self._best[0].energy:
             self._best = found, performed
         # A run of the moves has no energy of its own until it has been feasible.
-        mean = performed.mean_energy + float(bed.model.view.offset) if math.isfinite(performed.mean_energy) else run.after
+        mean = (
+            performed.mean_energy + float(bed.model.view.offset)
+            if math.isfinite(performed.mean_energy)
+            else run.after
+        )
         self._trace.append((self._steps, self._best[0].energy, mean))
         if goal is not None and math.isclose(end, goal, rel_tol=_ROUNDING):
             self._hits += 1

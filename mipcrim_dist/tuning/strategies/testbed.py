@@ -51,7 +51,7 @@ class Testbed:
         self._solvers = {
             place: Solver(model.view, device=place, structures=model.structures) for place in {"cpu", device}
         }
-        self.costs = Costs(model, self._solvers["cpu"], self.presets)
+        self.costs = Costs(self._solvers["cpu"], self.presets)
         self._others: dict[tuple[str, ...], Testbed] = {}
 
     def fitting(self, strategy: Strategy | None) -> "Testbed":
