@@ -17,8 +17,9 @@ class Formulation(ABC, Generic[P]):
 
     forms: ClassVar[tuple[str, ...]]  # those that its model may have
     structures: ClassVar[tuple[str, ...]] = ()  # the forms that `reduce` may recognise in it
-    # With less time than the first of these, in descents, a search ends after one. It keeps the second back.
+    # The time, in descents, that a search needs to go beyond the first, to presolve, and to finish.
     passes_to_start: ClassVar[int] = 0
+    passes_to_presolve: ClassVar[int] = 0
     passes_to_end: ClassVar[int] = 2
     # The `found_by` of a proven solution, and of one that the list of the K best comes upon.
     proven_by: ClassVar[str] = "enumeration"

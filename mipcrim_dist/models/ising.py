@@ -86,7 +86,7 @@ class IsingModel(Model[Ising]):
 class IsingFormulation(Formulation[P]):
     forms = COUPLINGS
     structures: ClassVar[tuple[str, ...]] = (_GROUPS, _INDEPENDENT_SET)
-    passes_to_start, passes_to_end = 10, 4
+    passes_to_start, passes_to_presolve, passes_to_end = 10, 40, 4
     proven_by = "presolve and enumeration"
 
     @cached_property

@@ -18,6 +18,8 @@ Spins: TypeAlias = NDArray[np.int8]
 Number: TypeAlias = int | float
 
 EXACT_IN_FLOAT64 = 2**53
+# Energies that differ by this share are equal but for rounding.
+TIE = 1e-12
 # A float that is a decimal of no more digits stands for that decimal.
 SHORT_DECIMAL_DIGITS = 12
 # Squares and sums of numbers up to this size are still finite in float64.

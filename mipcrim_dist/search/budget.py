@@ -8,6 +8,8 @@ from mipcrim_dist.solver import clock
 
 # Work that is no step of a dynamics is counted in passes. A pass is one descent from random spins.
 STEPS_PER_PASS = 8
+# Seconds that no user notices. Work whose end cannot be planned keeps this much back.
+MOMENT = 0.05
 
 
 def now() -> float:

@@ -23,9 +23,6 @@ from mipcrim_dist.search.warm_up import warm_up
 from mipcrim_dist.solver.clock import stopped_clock
 from mipcrim_dist.solver.table import TABLE
 
-# In passes. Presolve is left out where it would break the deadline.
-_PASSES_TO_PRESOLVE = 40
-
 
 @dataclass(eq=False)
 class ModelEngine(Engine):
@@ -135,7 +132,7 @@ class ModelEngine(Engine):
         passes_left = math.inf if formulation.is_small else budget.seconds_in_all() / self._pass_seconds
         over = incumbent.proven or budget.halted or passes_left < formulation.passes_to_start
         if not (over and formulation.passes_to_start):
-            self._reduce(budget, self.settings.presolve and passes_left >= _PASSES_TO_PRESOLVE)
+            self._reduce(budget, self.settings.presolve and passes_left >= formulation.passes_to_presolve)
 
     def _first_descent(self, budget: Budget) -> None:
         """An answer at once, and a measure of this machine's speed on this problem."""

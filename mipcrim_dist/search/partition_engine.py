@@ -10,8 +10,6 @@ from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget, Cost
 from mipcrim_dist.search.engine import Engine
 
-_SECONDS_TO_END = 0.03
-
 
 @dataclass(eq=False)
 class PartitionEngine(Engine):
@@ -26,7 +24,7 @@ class PartitionEngine(Engine):
         incumbent, search, began = self.incumbent, self.formulation.own_search, clock.now()
         assert search is not None
         known = [] if incumbent.solution is None else [incumbent.values]
-        initial, self._offered, budget.reserve = [*known, *self._offered], [], _SECONDS_TO_END
+        initial, self._offered, budget.reserve = [*known, *self._offered], [], clock.MOMENT
         _, _, proven = search(
             seed=int(self.rng.integers(2**63)),
             threads=self.threads,

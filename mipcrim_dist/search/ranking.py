@@ -18,12 +18,9 @@ from mipcrim_dist.search.searcher import Searcher
 # A solution's state, values and best flips; and its dictionary and its places in the queues.
 _BYTES_PER_VALUE, _BYTES_PER_SOLUTION = 26, 1000
 # Before the first runner-up, a partition's sums are sorted or the elite is mapped back.
-_SECONDS_TO_START, _RECOUNTS_TO_START = 0.05, 40
+_RECOUNTS_TO_START = 40
 _RECOUNTS_PER_SOLUTION = 4
 _LARGEST_SHARE_OF_TIME = 0.25
-
-_CUT_SHORT = "The list of solutions was cut short by the time limit or by Ctrl-C."
-_NOT_PROVEN = "Only the first solution is proven. The others are the best that were found."
 
 
 def seconds_to_rank(searcher: Searcher, count: int, time_limit: float) -> float:
@@ -36,16 +33,16 @@ def seconds_to_rank(searcher: Searcher, count: int, time_limit: float) -> float:
     began = clock.now()
     problem.objective(problem.decode(np.ones(problem.spin_count)))
     each = searcher.formulation.recounts_per_neighbourhood
-    needed = _SECONDS_TO_START + (clock.now() - began) * (_RECOUNTS_TO_START + each * count)
+    needed = clock.MOMENT + (clock.now() - began) * (_RECOUNTS_TO_START + each * count)
     return min(needed, _LARGEST_SHARE_OF_TIME * time_limit)
 
 
 def ranked(searcher: Searcher, count: int, deadline: float) -> dict[str, Any]:
     """The details that list the solutions. Ctrl-C or the deadline ends the list early, with a note."""
     budget, found = Budget(deadline), _Found(searcher.incumbent)
-    notes = [_CUT_SHORT]
+    notes = ["The list of solutions was cut short by the time limit or by Ctrl-C."]
     with suppress(KeyboardInterrupt), Interrupts(budget.interrupt) as keys, keys.deferred():
-        notes = _collect(searcher, found, count, budget)
+        notes = done if (done := _collect(searcher, found, count, budget)) is not None else notes
     return {"solutions": found.best(count), "notes": notes}
 
 
@@ -76,8 +73,8 @@ class _Found:
         return [{"objective": each.objective, "solution": each.values.tolist()} for each in listed[:count]]
 
 
-def _collect(searcher: Searcher, found: _Found, count: int, budget: Budget) -> list[str]:
-    """Returns the notes on the list."""
+def _collect(searcher: Searcher, found: _Found, count: int, budget: Budget) -> list[str] | None:
+    """Returns the notes on the list, or None if the time ran out."""
     incumbent, formulation = searcher.incumbent, searcher.formulation
     if count == 1 or not incumbent.problem.n or not incumbent.feasible:
         return []
@@ -85,8 +82,9 @@ def _collect(searcher: Searcher, found: _Found, count: int, budget: Budget) -> l
     for state in exact or _nearby(searcher, found, count, budget):
         found.add(formulation.values_of(state), formulation.listed_by)
         if not budget.seconds_left():
-            return [_CUT_SHORT]
-    return [_NOT_PROVEN] if incumbent.proven and exact is None else []
+            return None
+    unproven = "Only the first solution is proven. The others are the best that were found."
+    return [unproven] if incumbent.proven and exact is None else []
 
 
 def _nearby(searcher: Searcher, found: _Found, count: int, budget: Budget) -> Iterator[Array]:

@@ -28,10 +28,9 @@ from mipcrim_dist.solver.attractors import broken_inequality
 from mipcrim_dist.solver.clock import stopped_clock, stopped_seconds
 from mipcrim_dist.solver.memory import require_fit
 from mipcrim_dist.solver.parameters import require_count, require_number
-from mipcrim_dist.solver.table import backends_for, require_backend
+from mipcrim_dist.solver.table import backends_for, inadmissible, require_backend
 
 DEFAULT_TIME_LIMIT = 10.0
-_LAST_SECONDS_TO_RANK = 0.1
 
 
 class Progress(NamedTuple):
@@ -150,7 +149,7 @@ def solve(
             raise
     spent = "steps" if steps is not None and budget.seconds_left() else "time"
     # After Ctrl-C or a search that ran late, the list still gets a moment.
-    deadline = max(budget.deadline + kept, clock.now() + min(kept / 2, _LAST_SECONDS_TO_RANK))
+    deadline = max(budget.deadline + kept, clock.now() + min(kept / 2, 2 * clock.MOMENT))
     listed = ranked(searcher, solutions, deadline) if solutions else {}
     proof = "optimal" if incumbent.optimal else "infeasible"
     stopped = "target" if incumbent.reaches_target else stopped or (proof if incumbent.proven else spent)
@@ -187,9 +186,8 @@ def _strategy(problem: Problem, given: object, paper: bool, allow: bool) -> tupl
     if not isinstance(strategy, Strategy):
         raise InputError(f"parameters must be the path of a parameter file, got {type(given).__name__}")
     # A recipe is admissible on every problem or on none.
-    if isinstance(recipe := strategy.recipe, Recipe) and broken_inequality(recipe.parameters(1.0, 1), 1.0):
-        gamma = problem.ising.margin.gamma
-        _require_admissible(broken := broken_inequality(recipe.parameters(gamma, 1), gamma), allow)
+    if inadmissible(recipe := strategy.recipe):
+        _require_admissible(broken := inadmissible(recipe, problem.ising.margin.gamma), allow)
     return replace(PAPER, recipe=recipe, length=strategy.length or length) if paper else strategy, not broken
 
 

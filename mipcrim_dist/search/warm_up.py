@@ -22,8 +22,6 @@ from mipcrim_dist.solver.run import search_run
 from mipcrim_dist.solver.table import all_dynamics, backends_on
 from mipcrim_dist.solver.view import MATRICES, View
 
-_SPINS = 24
-
 
 def warm_up(model: Model[View], forms: Sequence[str], strategy: Strategy | None, settings: Settings) -> None:
     """Run each kernel that a search of this model is likely to need, on small views of these forms."""
@@ -39,17 +37,17 @@ def warm_up(model: Model[View], forms: Sequence[str], strategy: Strategy | None,
 
 
 @cache
-def _samples(form: str) -> list[Ising]:
+def _samples(form: str, n: int = 24) -> list[Ising]:
     """A model for each way in which a kernel holds such couplings. A contraction can give any of them."""
     if form == "rank-one":
         return [Partition([1, 2, 4]).ising]
     if form == "sparse":
-        heads = np.arange(_SPINS - 2)
-        return [Ising.reduced(from_edges(_SPINS, heads, heads + 2, (heads + 1.0) ** k)) for k in (0, 1)]
+        heads = np.arange(n - 2)
+        return [Ising.reduced(from_edges(n, heads, heads + 2, (heads + 1.0) ** k)) for k in (0, 1)]
     rng = np.random.default_rng(0)
-    uppers = [np.triu(rng.integers(-size, size + 1, (_SPINS, _SPINS)), 1) for size in (2, 2**10, 2**20)]
+    uppers = [np.triu(rng.integers(-size, size + 1, (n, n)), 1) for size in (2, 2**10, 2**20)]
     uppers[2][0, 1] = 2**28
-    uppers.append(np.triu(rng.choice([-1, 1], (_SPINS, _SPINS)), 1))
+    uppers.append(np.triu(rng.choice([-1, 1], (n, n)), 1))
     return [Ising(upper + upper.T) for upper in uppers]
 
 
@@ -68,7 +66,7 @@ def _run_dynamics(name: str, form: str) -> None:
 @cache
 def _run_operators(form: str, settings: Settings) -> None:
     rng, model = np.random.default_rng(0), IsingModel(_samples(form)[0])
-    states = rng.choice(np.array([-1, 1], np.int8), (2, _SPINS))
+    states = rng.choice(np.array([-1, 1], np.int8), (2, model.n))
     presolved = presolve(model.view) if settings.presolve else Presolved.unchanged(model.view)
     presolved.expand(presolved.restrict(states[0]))
     for line in OPERATORS.values():

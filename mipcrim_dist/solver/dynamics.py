@@ -33,6 +33,8 @@ class AnyRecipe(OfDynamics, Protocol):
     def parameters(self, gamma: float, work: int) -> AnyParameters:
         """The parameters for about `work` steps on a problem with margin `gamma`."""
 
+    def __hash__(self) -> int: ...
+
 
 class Interval(TypedDict):
     """A number's range, as a config's `parameters` would give it."""

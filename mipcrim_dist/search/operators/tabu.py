@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from mipcrim_dist.problems import Ising
-from mipcrim_dist.problems.arrays import Array, Floats, Spins
+from mipcrim_dist.problems.arrays import TIE, Array, Floats, Spins
 from mipcrim_dist.problems.couplings import flat_rows
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import Operator
@@ -26,7 +26,6 @@ _FIRST_LEG, _LONGEST_LEG = 250, 6000
 # A move looks at each spin once, and a step does so for about this many replicas.
 _MOVES_PER_STEP = 64
 _LANES = 16
-_ROUNDING = 1e-12
 
 
 class TabuWalk(Operator[Ising]):
@@ -68,7 +67,7 @@ def _leg(model: Ising, start: Spins, moves: int, rng: np.random.Generator) -> Sp
     # The padding costs too much ever to flip.
     state[0], state[1] = np.inf, 1
     state[0, :n], state[1, :n] = model.couplings @ spins + model.fields, spins
-    tie, key = _ROUNDING * float(np.abs(state[0, :n]).max()), rng.integers(2**63, dtype=np.uint64)
+    tie, key = TIE * float(np.abs(state[0, :n]).max()), rng.integers(2**63, dtype=np.uint64)
     scratch = aligned(2 * _LANES, np.float64)
     _flip_on(*flat_rows(model.couplings), *state, spins, scratch, moves, tenure, tie, key)
     return spins.astype(np.int8)

@@ -19,7 +19,7 @@ from mipcrim_dist.solver.dynamics import AnyRecipe
 # Each thaw draws a share of the preset's first noise, and a length, on a logarithmic scale.
 _HEATS, _STEPS = (0.6, 0.9), (128, 1024)
 # Copies differ less than a run's replicas do, so more of them fit a contraction.
-_COPIES, _STEPS_PER_CONTRACTION = 2 * PARENTS, 256
+_COPIES = 2 * PARENTS
 
 
 class Thawing(Contraction):
@@ -40,6 +40,7 @@ class Thawing(Contraction):
         allowance.charge(run.steps, passes=self.passes / 4)
         copies = run.ranked_spins()
         best = cross(self.view, best, copies)
-        for first in range(0, len(copies), _COPIES)[: 1 + run.steps // _STEPS_PER_CONTRACTION]:
+        # A contraction costs about as much as two of the shortest thaws.
+        for first in range(0, len(copies), _COPIES)[: 1 + run.steps // (2 * _STEPS[0])]:
             best = self._merged(best, copies[first : first + _COPIES], allowance, rng)
         return best

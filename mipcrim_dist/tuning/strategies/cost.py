@@ -5,11 +5,10 @@ No clock is read, so a trial repeats exactly and a slow node's trials compare fa
 """
 
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 
 from mipcrim_dist.solver import Solver
-from mipcrim_dist.solver.backend import Backend, Work
 from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.run import run_operations
 from mipcrim_dist.solver.view import View
@@ -21,8 +20,8 @@ class Costs:
     """What runs and operators cost on one model. An operator counts in steps of the first of `presets`."""
 
     def __init__(self, solver: Solver[View], presets: Mapping[str, AnyRecipe]) -> None:
-        self._backend_for: Callable[[AnyRecipe], Backend] = lru_cache(solver.backend_for)
-        self._work: Callable[[AnyRecipe], Work] = lru_cache(lambda each: self._backend_for(each).work(each))
+        self._backend_for = lru_cache(solver.backend_for)
+        self._work = lru_cache(lambda each: self._backend_for(each).work(each))
         self._usual = next(iter(presets.values()))
 
     def run(self, recipe: AnyRecipe, steps: int) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.problems import Problem
+from mipcrim_dist.problems.arrays import TIE
 from mipcrim_dist.search import Searcher, Strategy
 from mipcrim_dist.search.elite import Member
 from mipcrim_dist.search.parts import Parts
@@ -19,8 +20,6 @@ from mipcrim_dist.solver.table import inadmissible
 from mipcrim_dist.tuning.measurement import Measurement, logged, measure
 from mipcrim_dist.tuning.strategies.testbed import SHORTEST, Testbed
 from mipcrim_dist.tuning.trial import PROBE_SHARE, TrialTask
-
-_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -150,7 +149,7 @@ class _Attempt:
             else run.after
         )
         self._trace.append((self._steps, self._best[0].energy, mean))
-        if goal is not None and math.isclose(end, goal, rel_tol=_ROUNDING):
+        if goal is not None and math.isclose(end, goal, rel_tol=TIE):
             self._hits += 1
             self._start_afresh()
 
