@@ -17,10 +17,13 @@ from experiments.common import data_folder
 from mipcrim_dist.cluster.session import ray_session
 from mipcrim_dist.tracking.folder.reader import SweepReader
 
+# A worker runs the hook before it gets the driver's search path.
+_ROOT = str(Path(__file__).parents[2])
+
 
 def emulated_sweep(instance: Any, out: Path, **settings: Any) -> dict[str, Any]:
     """The node has no core to spare, so the GPU's actor is the only one."""
-    hook = {"worker_process_setup_hook": "experiments.emulation.install"}
+    hook = {"worker_process_setup_hook": "experiments.emulation.install", "env_vars": {"PYTHONPATH": _ROOT}}
     with patch("ray.init", partial(ray.init, num_cpus=1, num_gpus=1, runtime_env=hook)), ray_session("local"):
         result = mipcrim_dist.sweep(instance, out=out, **settings)
     trials = list(SweepReader(out).trials())

@@ -145,7 +145,18 @@ class Scheduler:
         if rung.spent.steps or rung.below is None or not rung.below.results:
             return share + floor
         # An untried length has the share of the one below: more of it the more that has outdone shorter ones.
-        return max(share + floor, _GROWTH * share**2) if rung.below.leaps else share / _GROWTH + floor
+        if not rung.below.leaps:
+            return share / _GROWTH + floor
+        return max(share + floor, _GROWTH * share**2, self._share_outdone_by(rung.below))
+
+    def _share_outdone_by(self, rung: Rung) -> float:
+        """A strategy that is the best at one length is tried at the next, for what others have earned."""
+        rungs = [other for ladder in self.ladders for other in ladder.rungs if other.results]
+        if any(
+            other.mean <= rung.mean for other in rungs if other.length == rung.length and other is not rung
+        ):
+            return 0.0
+        return sum(self._share(other) for other in rungs if other.length >= rung.length)
 
     def _share(self, rung: Rung) -> float:
         while not rung.results and rung.below:

@@ -90,5 +90,5 @@ def test_time_to_target_charges_misses_to_the_hits():
 def test_the_ablation_config_is_one_admissible_trial_for_each_value():
     config = yaml.safe_load((files("experiments.paper") / "tau_ablation.yaml").read_text("utf-8"))
     space = ParameterSpace(config["parameters"], config["space"])
-    taus = [space.parameters(space.cell(number), 1e-5, 10).tau for number in range(space.combinations)]
+    taus = [space.parameters(space.middle(number), 1e-5, 10).tau for number in range(space.combinations)]
     assert taus == config["parameters"]["tau"]

@@ -140,7 +140,7 @@ def test_a_graph_of_launches_ends_where_one_launch_does(monkeypatch, target, dyn
 
     monkeypatch.setattr(backend, "_LAUNCHES_IN_GRAPH", 5)
     monkeypatch.setattr(backend.TiledBackend, "batch", 8)
-    monkeypatch.setattr(kernel_check, "_plan", lambda spec, ising: plan(dynamics, ising, 2))
+    monkeypatch.setattr(kernel_check, "_preset", lambda spec, ising: plan(dynamics, ising, 2))
     spec = line_for(dynamics, target)
     assert find_race(spec.build(sample_problem(form, True, n=70), target[1]), spec) is None
 

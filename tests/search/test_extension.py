@@ -97,7 +97,7 @@ def test_a_new_operator_gets_time_and_credit(add_file, monkeypatch):
 
 def test_a_new_dynamics_is_checked_stored_and_run(add_file, request, tmp_path):
     add_file(solver, "lazy", DYNAMICS)
-    entry = table.Entry("numpy", "lazy.Lazy", ("cpu",), ("sparse",))
+    entry = table.BackendSpec("numpy", "lazy.Lazy", ("cpu",), ("sparse",))
     table.TABLE.append(entry)
     request.addfinalizer(table.TABLE.pop)
     assert kernel_fault(entry, "cpu", next(iter(CASES))) is None

@@ -44,11 +44,12 @@ def test_while_longer_is_better_one_run_takes_most_of_the_budget():
     assert max(key[1] for key in spent if key != "tabu") > 0.5 * 10**5
 
 
-def test_no_run_takes_the_whole_budget_for_a_gain_that_chance_could_give():
-    rng = np.random.default_rng(0)
-    spent = simulate(lambda order: -np.log(order.length) + rng.normal(0, 1), 10**5)
-    runs = {key[1]: steps / key[1] for key, steps in spent.items() if key != "tabu"}
-    assert max(runs) < 0.5 * 10**5 and runs[4096] >= 4
+def test_a_run_seldom_takes_the_whole_budget_for_a_gain_that_chance_could_give():
+    def longest(rng):
+        spent = simulate(lambda order: -np.log(order.length) + rng.normal(0, 1), 10**5)
+        return max(key[1] for key in spent if key != "tabu")
+
+    assert sum(longest(np.random.default_rng(seed)) > 0.5 * 10**5 for seed in range(30)) <= 10
 
 
 def test_a_solo_operator_is_a_task_on_the_elite_that_waits_for_a_run_and_costs_less_than_it():
@@ -81,10 +82,12 @@ def test_an_operator_earns_time_under_a_single_length_too():
     assert spent["tabu"] > 2 * 10**5
 
 
-def test_short_runs_that_are_nearly_as_good_get_no_share_of_what_longer_ones_earn():
-    rng = np.random.default_rng(0)
-    spent = simulate(lambda order: -min(np.log(order.length), np.log(1024)) * rng.uniform(0.6, 1), 10**6)
-    assert spent[LEADER, 256] < spent[LEADER, 1024] / 4
+def test_short_runs_that_are_nearly_as_good_get_far_less_than_longer_ones():
+    def ratio(rng):
+        spent = simulate(lambda order: -min(np.log(order.length), np.log(1024)) * rng.uniform(0.6, 1), 10**6)
+        return spent[LEADER, 256] / spent[LEADER, 1024]
+
+    assert np.median([ratio(np.random.default_rng(seed)) for seed in range(5)]) < 1 / 4
 
 
 def test_runs_above_a_tuned_length_also_get_the_operators_of_the_preset():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.solver import Parameters, Recipe
-from mipcrim_dist.solver.attractors import Slope, broken_inequality, require_admissible
+from mipcrim_dist.solver.attractors import Slope, broken_inequality
 from tests.enumeration import all_spins, one_flip_minima
 
 N = 4
@@ -97,9 +97,7 @@ def test_the_mean_field_attractor_loses_the_corners():
     ],
 )
 def test_the_message_names_the_broken_inequality(p, message):
-    with pytest.raises(InputError, match="set --anyway") as caught:
-        require_admissible(p, 1, "--anyway")
-    assert message in str(caught.value)
+    assert message in broken_inequality(p, 1)
 
 
 def test_the_papers_sk_parameters_are_admissible():

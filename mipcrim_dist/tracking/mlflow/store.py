@@ -17,7 +17,6 @@ from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run,
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from mlflow.store.db.db_types import DATABASE_ENGINES
-from mlflow.tracking.registry import UnsupportedModelRegistryStoreURIException
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.tracking.mlflow.contents import LONGEST_TEXT, Contents, Point
@@ -168,7 +167,10 @@ def _connect(uri: str) -> MlflowClient:
         sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool).connect().close()
     try:
         return MlflowClient(uri)
-    except UnsupportedModelRegistryStoreURIException:
+    except MlflowException as error:
+        # The class of this error differs between MLflow's versions.
+        if not hasattr(error, "supported_uri_schemes"):
+            raise
         raise InputError(f"the tracking URI {rule}, got {redact(uri)!r}") from None
 
 
