@@ -59,15 +59,25 @@ def shown(objective: Any, problem: "Problem | None" = None) -> str:
     return display.shown(objective, problem)
 
 
+def beside_bound(bound: float | None, gap: float | None) -> str:
+    """The end of a progress line."""
+    return "" if bound is None or gap is None else f", bound {bound:.10g} (gap {gap:.3g}%)"
+
+
 def facts_of(problem: "Problem", answer: Mapping[str, Any]) -> dict[str, object]:
     """The lines that describe any solution."""
-    move = "step" if "feasible" in answer else "flip"
-    facts: dict[str, object] = {
-        problem.objective_name: shown(answer["objective"], problem),
-        "sync": f"{answer['sync']:.9g} ({'no' if answer['sync'] == 1 else 'a'} single {move} improves it)",
-    }
+    facts: dict[str, object] = {problem.objective_name: shown(answer["objective"], problem)}
+    # Constraints can block every single step, and a sync of 1 then says nothing.
+    if "feasible" not in answer or answer["sync"] < 1:
+        move, any_move = "step" if "feasible" in answer else "flip", "no" if answer["sync"] == 1 else "a"
+        facts["sync"] = f"{answer['sync']:.9g} ({any_move} single {move} improves it)"
     if "feasible" in answer:
         facts["feasible"] = "yes" if answer["feasible"] else f"no; it breaks {_broken(answer['violations'])}"
+    if answer.get("bound") is not None:
+        gap = answer["gap_to_bound"]
+        facts["bound"] = shown(answer["bound"], problem) + ("" if gap is None else f" (gap {gap:.3g}%)")
+    elif "bound" in answer and answer.get("feasible", True):
+        facts["bound"] = "none, so a better solution may exist"
     if "best_known" in answer:
         facts["best known"] = f"{answer['best_known']} for {answer['instance']} (gap {answer['gap']:.3g}%)"
     return facts

@@ -50,7 +50,11 @@ def command(
     output_file: options.Output = None,
     json: options.Json = False,
     initial: Annotated[
-        list[Path] | None, option("--initial", "FILE", "A solution to start from; may be repeated.")
+        list[Path] | None,
+        option("--initial", "FILE", "A solution to start from, even a partial one; may be repeated."),
+    ] = None,
+    fix: Annotated[
+        Path | None, option("--fix", "FILE", "Variables that keep the values in this file.")
     ] = None,
     parameters: Annotated[
         Path | None, option("--parameters", "FILE", "Parameters that a sweep found.")
@@ -65,6 +69,7 @@ def command(
         bool, option("--no-in-place", None, "Update all spins at once, as the paper does.")
     ] = False,
     no_tabu: Annotated[bool, option("--no-tabu", None, "Leave out the tabu walk after each run.")] = False,
+    no_exact: Annotated[bool, option("--no-exact", None, "Leave out HiGHS and CP-SAT.")] = False,
     allow_inadmissible: Annotated[
         bool, option("--allow-inadmissible", None, "Run --parameters even if they are not admissible.")
     ] = False,
@@ -74,13 +79,15 @@ def command(
     ] = "auto",
 ) -> None:
     """Find the best solution within a time limit. Ctrl-C gives the best so far."""
-    from mipcrim_dist.formats import read_solution, with_best_known
+    from mipcrim_dist.formats import with_best_known
+    from mipcrim_dist.formats.solutions.reader import read_saved
 
     goal = None if target is None else _number(target)
     if output_file:
         output.check_output_file(output_file, instance)
     problem = output.load_instance(instance, **reading)
-    starts = [read_solution(path, problem) for path in initial or ()]
+    starts = [read_saved(path).given(problem) for path in initial or ()]
+    fixed = read_saved(fix).given(problem) if fix else None
 
     from mipcrim_dist.search import solve
 
@@ -93,6 +100,7 @@ def command(
             threads=threads,
             steps=steps,
             initial=starts or None,
+            fixed=fixed,
             callback=callback,
             parameters=parameters,
             preset=preset,
@@ -101,6 +109,7 @@ def command(
             adapt=not no_adapt,
             in_place=not no_in_place,
             tabu=not no_tabu,
+            exact=not no_exact,
             allow_inadmissible=allow_inadmissible,
             device=device,
             backend=backend,
@@ -115,9 +124,8 @@ def command(
     finally:
         _show(problem, result, json, output_file)
     proven = result.details["stopped"] == "infeasible"
-    finding = (
-        "The problem is infeasible" if proven else "No feasible solution was found, though there may be one"
-    )
+    infeasible = "The problem is infeasible" + " with the fixed values" * bool(fixed)
+    finding = infeasible if proven else "No feasible solution was found, though there may be one"
     output.require_feasible(result.details, f"{finding}. The nearest found")
 
 
@@ -142,6 +150,7 @@ def _progress(problem: "Problem") -> Iterator[Callable[["Progress"], bool]]:
     def show(progress: "Progress") -> bool:
         nonlocal shown_at, shown
         line = f"{progress.seconds:7.1f} s  {problem.objective_name} {output.shown(progress.objective)}"
+        line += output.beside_bound(progress.bound, progress.gap_to_bound)
         if terminal:
             print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
         elif progress.objective != shown and progress.seconds - shown_at >= _SECONDS_BETWEEN_LINES:

@@ -44,6 +44,9 @@ def command(
     start_from: Annotated[
         str | None, option("--start-from", "FILE", "Try an earlier sweep's best parameters first.")
     ] = None,
+    initial: Annotated[
+        list[str] | None, option("--initial", "FILE", "A solution to start from; may be repeated.")
+    ] = None,
     assignments: Annotated[
         list[str] | None, option("--set", "KEY=VALUE", "Set any config key, such as cluster.device=cpu.")
     ] = None,
@@ -57,7 +60,13 @@ def command(
     from mipcrim_dist.driver.run import run_sweep
 
     budgets = {"trials": trials, "time_limit": time_limit, "target": target, "search": search}
-    choices = {"seed": seed, "out": out, "sampler": sampler, "start_from": start_from}
+    choices = {
+        "seed": seed,
+        "out": out,
+        "sampler": sampler,
+        "start_from": start_from,
+        "initial": initial or None,
+    }
     for_workers = [] if workers is None else [f"cluster.workers={workers}"]
     settings = parse_assignments([*(assignments or ()), *for_workers])
     settings |= {key: value for key, value in (budgets | choices | reading).items() if value is not None}

@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from mipcrim_dist.cli.output import note, shown
+from mipcrim_dist.cli.output import beside_bound, note, shown
 from mipcrim_dist.driver.context import Status
+from mipcrim_dist.problems.solution import bound_figures
 
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -45,7 +46,8 @@ def _figures(status: Status, objective_name: str) -> str:
     if not status.feasible:
         parts.append("no feasible solution yet")
     elif status.best is not None:
-        parts.append(f"best {objective_name} {shown(status.best)}")
+        bound = beside_bound(*bound_figures(status.bound, status.best).values())
+        parts.append(f"best {objective_name} {shown(status.best)}{bound}")
     if status.unit:
         parts.append(f"{status.actors} actor{'s' * (status.actors != 1)}")
     return ", ".join(parts)

@@ -14,7 +14,8 @@ from mipcrim_dist.errors import InputError, MipcrimError
 def command(
     instance: options.Instance,
     solution: Annotated[
-        Path, typer.Argument(metavar="SOLUTION", help="A CSV, JSON or Parquet solution, or a list of values.")
+        Path,
+        typer.Argument(metavar="SOLUTION", help="A CSV, JSON, Parquet or .sol file, or a list of values."),
     ],
     reading: dict[str, Any],
     json: options.Json = False,

@@ -69,6 +69,8 @@ class Worker:
             device = device_for(task.strategy, self._device)
             searcher = Searcher(problem, task.strategy, task.seed, self._threads, device)
             searcher.warm_up()
+            for earlier in self._searchers.values():
+                earlier.close()
             self._searchers, self._known = {task.instance: searcher}, set()
         searcher = self._searchers[task.instance]
         searcher.offer(task.offered[[problem.identity(row) not in self._known for row in task.offered]])

@@ -120,6 +120,9 @@ class SweepConfig(_Section):
     parameters: dict[str, Any] = {}
     allow_inadmissible: bool = False
     start_from: Text | None = None
+    initial: Annotated[
+        list[Text], BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+    ] = []
     prune: bool = True
     confirm: Whole | None = None
     confirm_seeds: Count | None = None

@@ -100,7 +100,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[Key, str]]:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
     if not isinstance(settings, dict):
         raise InputError(f"{path}: a config is a mapping of keys to values, such as `instance: gset:G70`")
-    for key in ("instance", "instances", "start_from"):
+    for key in ("instance", "instances", "start_from", "initial"):
         settings[key] = _beside(path, settings.get(key))
     return {"name": path.stem, **settings}, {(): str(path), **places}
 

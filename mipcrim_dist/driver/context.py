@@ -33,6 +33,7 @@ class Status:
     best: Number | None
     actors: int
     feasible: bool = True  # of the solution with that objective
+    bound: Number | None = None
 
 
 @dataclass(eq=False)
@@ -77,7 +78,8 @@ class Context:
         if self.observer is not None:
             best = self.folder.best(0)
             objective, feasible = (best.objective, not best.infeasibility) if best else (None, True)
-            self.observer(Status(stage, done, total, unit, objective, self.actors, feasible))
+            bound = self.folder.incumbents[0].bound
+            self.observer(Status(stage, done, total, unit, objective, self.actors, feasible, bound))
 
     def work(
         self,

@@ -10,9 +10,11 @@ from typing import Any
 
 from mipcrim_dist.driver.config import SweepConfig
 from mipcrim_dist.driver.spaces import BATCH_KEYS, space_for
+from mipcrim_dist.driver.starts import read_starts
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats import as_problem, load, with_best_known
 from mipcrim_dist.problems import Problem
+from mipcrim_dist.problems.starts import Start
 from mipcrim_dist.solver.memory import SMALLEST_BATCH, require_fit
 from mipcrim_dist.tracking import InstanceInfo, SweepInfo
 from mipcrim_dist.tracking.systems import require_posix
@@ -44,6 +46,7 @@ class Plan:
     confirm: int
     confirm_seeds: int
     search_seconds: float | None  # for each instance; None: what tuning leaves of the time limit
+    starts: Sequence[Start] = ()
 
     @property
     def worker_settings(self) -> dict[str, Any]:
@@ -51,8 +54,10 @@ class Plan:
         return {"example": self.space.settings(None, self.problems)}
 
 
-def make_plan(config: SweepConfig, given: Sequence[Any] = (), read: Callable[..., Problem] = load) -> Plan:
-    """Check the config against its instances. `given` holds instances that are objects or mixed with them."""
+def make_plan(
+    config: SweepConfig, given: Sequence[Any] = (), read: Callable[..., Problem] = load, initial: Any = None
+) -> Plan:
+    """Check the config against its instances. `given` and `initial` hold what a config cannot: objects."""
     require_posix("a sweep")
     if config.sampler not in SAMPLERS:
         raise InputError(f"sampler must be one of {', '.join(SAMPLERS)}, got {config.sampler!r}")
@@ -92,7 +97,8 @@ def make_plan(config: SweepConfig, given: Sequence[Any] = (), read: Callable[...
         experiment=config.tracking.experiment,
         tags=config.tracking.tags,
     )
-    return Plan(config, problems, info, out, space, trials, confirm, seeds, search_seconds)
+    starts = read_starts(config.initial if initial is None else initial, problems)
+    return Plan(config, problems, info, out, space, trials, confirm, seeds, search_seconds, starts)
 
 
 def lasting(path: Path) -> Path:

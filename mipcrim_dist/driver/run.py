@@ -9,12 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.context import Context, Status
 from mipcrim_dist.driver.exchange import Exchange
 from mipcrim_dist.driver.plan import Plan, make_plan
 from mipcrim_dist.driver.result import SweepResult
+from mipcrim_dist.driver.starts import first_point
 from mipcrim_dist.driver.trials import Trials, Winner
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.formats import with_best_known, write_solution
@@ -42,7 +45,9 @@ def sweep(source: Any = None, /, **settings: Any) -> SweepResult:
     """
     if (workers := settings.pop("workers", None)) is not None:
         settings["cluster"] = {**(settings.get("cluster") or {}), "workers": workers}
-    given = []
+    given, initial = [], None
+    if not isinstance(settings.get("initial"), str | os.PathLike):
+        initial = settings.pop("initial", None)
     if not isinstance(source, str | os.PathLike | None):
         if "instances" in settings:
             raise InputError("the instance is given twice: as an object and in `instances`")
@@ -51,7 +56,7 @@ def sweep(source: Any = None, /, **settings: Any) -> SweepResult:
         isinstance(instance, str | os.PathLike) for instance in instances
     ):
         given, settings["instances"] = list(instances), None
-    return run_sweep(make_plan(load_config(source, settings), given))
+    return run_sweep(make_plan(load_config(source, settings), given, initial=initial))
 
 
 def run_sweep(
@@ -115,11 +120,13 @@ def run_stages(context: Context, trials: Trials) -> bool:
     if done := trials.states.total():
         logger.info("Resuming %s after %d trials", plan.out, done)
     try:
+        if plan.starts:
+            _take_starts(context, trials)
         try:
             trials.tune()
         finally:
             trials.save_study()
-        if context.folder.best(0) is None:
+        if trials.states["failed"] == trials.states.total() and not context.target_reached:
             raise MipcrimError(f"all {trials.states.total()} trials failed")
         trials.confirm()
         if plan.search_seconds != 0:
@@ -133,6 +140,17 @@ def run_stages(context: Context, trials: Trials) -> bool:
     return True
 
 
+def _take_starts(context: Context, trials: Trials) -> None:
+    plan = context.plan
+    for note in (note for start in plan.starts for note in start.notes):
+        logger.info(note)
+    point = first_point(plan.problems[0], list(plan.starts), plan.config.seed, plan.config.time_limit)
+    assert point.solution is not None
+    trials.markets[0].take(point.solution[None], np.array([point.energy]))
+    if context.folder.incumbents[0].beaten_by(point.objective, point.infeasibility):
+        context.folder.record_search(point)
+
+
 def _save_best(context: Context, trials: Trials, seconds: float) -> tuple[Result, ...]:
     """Recompute each instance's best solution, and write it to the folder."""
     plan, results = context.plan, []
@@ -143,7 +161,8 @@ def _save_best(context: Context, trials: Trials, seconds: float) -> tuple[Result
         search = trials.stages.get(search_stage(index, len(plan.problems))) if best.trial is None else None
         found_by = best.found_by or (search and search.found_by)
         origin = {"instance": info.name, "stage": best.stage, "trial": best.trial, "found_by": found_by}
-        result = Result.of_values(problem, best.solution, seconds, **origin)
+        bounds = context.folder.incumbents[index].bound_figures()
+        result = Result.of_values(problem, best.solution, seconds, **origin, **bounds)
         known = with_best_known(problem, {"objective": result.objective})
         del known["objective"]
         results.append(replace(result, details={**result.details, **known}))

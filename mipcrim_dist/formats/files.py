@@ -10,7 +10,7 @@ from mipcrim_dist.formats.detection import EDGE_SUFFIXES, detect_format, stated_
 from mipcrim_dist.formats.other_formats import refuse_other_format
 from mipcrim_dist.formats.readers import counted, dimod_models, graph_markup, grids, numpy_files, programs
 from mipcrim_dist.formats.readers.coo import read_coo
-from mipcrim_dist.formats.readers.cqm import CQM_SIGNATURE, read_cqm
+from mipcrim_dist.formats.readers.cqm import CQM_SIGNATURES, read_cqm
 from mipcrim_dist.formats.readers.edge_list import read_edge_list, without_networkx_attributes
 from mipcrim_dist.formats.readers.matrix_market import read_matrix_market
 from mipcrim_dist.formats.readers.metis import read_metis
@@ -84,7 +84,7 @@ def _read(data: bytes, format: str | None, reading: Reading, suffix: str) -> tup
     container = "numpy" if is_numpy else "parquet" if data.startswith(PARQUET_SIGNATURE + b"\x15") else None
     if data.startswith(PARQUET_SIGNATURE) and data.endswith(PARQUET_SIGNATURE):
         container = "parquet"
-    if format == "cqm" or (not format and (suffix == ".cqm" or data.startswith(CQM_SIGNATURE))):
+    if format == "cqm" or (not format and (suffix == ".cqm" or data.startswith(CQM_SIGNATURES))):
         return read_cqm(data, reading), "cqm"
     if data.startswith(dimod_models.DIMOD_SIGNATURES):
         if format not in (None, "bqm"):

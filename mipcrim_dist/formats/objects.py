@@ -16,7 +16,7 @@ from mipcrim_dist.formats.conventions.kinds import as_kind
 from mipcrim_dist.formats.conventions.labels import note_on_twins, rows_in_column_order, share_most
 from mipcrim_dist.formats.conventions.matrices import from_matrix, from_numbers
 from mipcrim_dist.formats.conventions.vertices import number_labels
-from mipcrim_dist.formats.readers.cqm import from_cqm
+from mipcrim_dist.formats.readers.cqm import from_cqm, from_dqm, from_qm
 from mipcrim_dist.formats.readers.dimod_models import from_biases
 from mipcrim_dist.formats.reading import Reading, quoted
 from mipcrim_dist.problems import MaxCut, Partition, Problem
@@ -42,6 +42,10 @@ def _converted(source: Any, reading: Reading) -> Problem:
         return _from_dimod(source, reading)
     if _is_a(source, "dimod", "ConstrainedQuadraticModel"):
         return from_cqm(source, reading)
+    if _is_a(source, "dimod", "QuadraticModel"):
+        return from_qm(source, reading)
+    if _is_a(source, "dimod", "DiscreteQuadraticModel"):
+        return from_dqm(source, reading)
     if _is_a(source, "dimod", "BinaryPolynomial"):
         return _from_polynomial(source, reading)
     if _is_a(source, "networkx", "Graph"):
@@ -62,7 +66,7 @@ def _converted(source: Any, reading: Reading) -> Problem:
         if not isinstance(source, list | tuple | range) and not hasattr(source, "__array__"):
             raise reading.error(
                 "expected a problem, an instance's name, a matrix, a list of numbers, a networkx graph or a "
-                "dimod binary quadratic model"
+                "dimod quadratic model"
             )
         if reading.kind in (None, "partition") and isinstance(source, list | tuple) and _are_integers(source):
             return Partition(source)

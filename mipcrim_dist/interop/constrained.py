@@ -8,7 +8,8 @@ import dimod
 import numpy as np
 
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.formats import as_problem
+from mipcrim_dist.formats.readers.cqm import from_cqm
+from mipcrim_dist.formats.reading import Reading
 from mipcrim_dist.problems import Problem, Result
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search import solve
@@ -26,7 +27,7 @@ def cqm_samples(cqm: Any, seconds: float, reads: int, seed: int, threads: int) -
     seconds = require_number("time_limit", seconds, "a finite number of seconds above 0", 0)
     if not isinstance(cqm, dimod.ConstrainedQuadraticModel):
         raise InputError(f"sample_cqm takes a ConstrainedQuadraticModel, got {type(cqm).__name__}")
-    problem, labels = as_problem(cqm), list(cqm.constraints)
+    problem, labels = from_cqm(cqm, Reading("the model")), list(cqm.constraints)
     results: list[Result] = []
     try:
         results.extend(_searches(problem, reads, seed, threads, Budget(began + seconds)))
@@ -35,7 +36,7 @@ def cqm_samples(cqm: Any, seconds: float, reads: int, seed: int, threads: int) -
             raise
     # Every search of an enumerated model ends alike, so one stands for all.
     copies = reads if _is_enumerated(results[0]) else 1
-    broken = [result.violations for result in results]
+    broken = [{*result.violations, *problem.soft_violations(result.solution)} for result in results]
     satisfied = np.array([[label not in own for label in labels] for own in broken], dtype=bool)
     return dimod.SampleSet.from_samples(
         (np.repeat([result.solution for result in results], copies, axis=0), list(problem.labels)),
@@ -43,7 +44,7 @@ def cqm_samples(cqm: Any, seconds: float, reads: int, seed: int, threads: int) -
         energy=np.repeat([float(result.objective) for result in results], copies),
         info={"constraint_labels": labels, "seed": seed, "seconds": clock.now() - began},
         is_satisfied=satisfied.repeat(copies, axis=0),
-        is_feasible=satisfied.all(axis=1).repeat(copies),
+        is_feasible=np.repeat([result.feasible for result in results], copies),
     )
 
 

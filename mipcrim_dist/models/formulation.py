@@ -1,12 +1,15 @@
 """A problem as a model: how it is made smaller, and what can be proven in the problem's own numbers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
+from mipcrim_dist.exact.proofs import Proof
 from mipcrim_dist.models.model import Model, Reduction, SecondsLeft
 from mipcrim_dist.problems import Problem, Solution
 from mipcrim_dist.problems.arrays import Array, Floats, Number
+from mipcrim_dist.problems.starts import Start
 from mipcrim_dist.solver.view import View
 
 P = TypeVar("P", bound=Problem, covariant=True)
@@ -65,6 +68,18 @@ class Formulation(ABC, Generic[P]):
     def is_infeasible(self) -> bool:
         """Whether it is proven that no solution is feasible."""
         return False
+
+    def stated_bound(self, proof: Proof, best: Solution) -> Number:
+        """What an exact solver's proof says in the problem's own terms."""
+        return math.inf if best.maximize else -math.inf
+
+    def repairs(self, start: Start, lasts: Callable[[], object], **limits: Any) -> Iterator[Array]:
+        """States near a partial or infeasible start, as an exact solver finds them within the `limits`."""
+        return iter(())
+
+    def completed(self, start: Start) -> Array:
+        """A partial start as a state, at little cost."""
+        return self.state_of(start.values)
 
     def proven_optimum(self, lowest: Array, seconds_left: SecondsLeft) -> Array | None:
         """Given a lowest state of the model: that or a better one which is optimal, if one is proven."""

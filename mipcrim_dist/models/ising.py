@@ -23,6 +23,7 @@ from mipcrim_dist.models.reduce.restriction import restricted
 from mipcrim_dist.problems import IndependentSet, Ising, Problem, Solution
 from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
 from mipcrim_dist.problems.independent_set import penalised
+from mipcrim_dist.problems.starts import Start
 from mipcrim_dist.solver.descent import Descent, descend
 from mipcrim_dist.solver.kernels.table_product import may_have_two_values
 from mipcrim_dist.solver.structure import structure_of
@@ -97,6 +98,14 @@ class IsingFormulation(Formulation[P]):
 
     def state_of(self, values: Array) -> Spins:
         return self.problem.encode(values)
+
+    def completed(self, start: Start) -> Spins:
+        """The missing spins descend while the given ones stay."""
+        state, free = self.state_of(start.values), ~start.known
+        if not free.any() or self.model.form == "rank-one":
+            return state
+        part = self.model.restrict(state, np.where(free, free.cumsum() - 1, -1))
+        return part.lift(part.model.polish(np.ones(part.model.n, np.int8))[1])
 
     def values_of(self, state: Spins) -> Array:
         return self.problem.decode(state)

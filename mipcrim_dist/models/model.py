@@ -12,7 +12,10 @@ from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.solver.view import View
 
 if TYPE_CHECKING:
+    from mipcrim_dist.models.reduce.balanced_cut import BalancedCut
+    from mipcrim_dist.models.reduce.recast import Recast
     from mipcrim_dist.solver.descent import Descent
+    from mipcrim_dist.solver.program import ProgramView
 
 V = TypeVar("V", bound=View, covariant=True)
 SecondsLeft = Callable[[], float]
@@ -36,6 +39,11 @@ class Model(ABC, Generic[V]):
     mirrored = False  # whether s and −s are the same state
     two_valued = True  # whether a state is known from which of its values are above 0
     is_lattice = False
+    # A model with constraints also has them as a `program`, with any structure that is recognised in that.
+    has_program = False
+    program: "ProgramView"
+    recast: "Recast | None"
+    balanced_cut: "BalancedCut | None"
 
     def __init__(self, view: V, structures: Mapping[str, View] | None = None) -> None:
         self.view, self.structures = view, dict(structures or {})

@@ -8,26 +8,20 @@ from itertools import chain, takewhile
 import numpy as np
 
 from mipcrim_dist.models import neighbours
-from mipcrim_dist.models.formulation import Formulation
-from mipcrim_dist.models.model import Model, Reduction, Scales, SecondsLeft
+from mipcrim_dist.models.model import Reduction, Scales, SecondsLeft
+from mipcrim_dist.models.programs import ProgramFormulation, ProgramModel
 from mipcrim_dist.models.reduce import constrained_proofs as proofs
-from mipcrim_dist.problems import Constrained, Solution
-from mipcrim_dist.problems.arrays import Array, Floats, Number
+from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.descent import Descent
 from mipcrim_dist.solver.moves.cpu_backend import descended, settled
 from mipcrim_dist.solver.moves.model import MoveModel
+from mipcrim_dist.solver.program import ProgramView
 
 # Feasible solutions may lie several moves apart. This many cover every state of 12 binary variables.
 _MOVES_THROUGH_INFEASIBLE = 12 * 2**12
 
 
-class RowModel(Model[MoveModel]):
-    """Every infeasible state has a higher energy than every feasible one."""
-
-    def __init__(self, problem: Constrained, view: MoveModel) -> None:
-        super().__init__(view)
-        self._problem, self.two_valued = problem, problem.two_valued
-
+class RowModel(ProgramModel[MoveModel]):
     def first_state(self, rng: np.random.Generator) -> Array:
         _ = self.view.terms
         return self.view.state(np.zeros(self.n))
@@ -51,7 +45,7 @@ class RowModel(Model[MoveModel]):
         return Scales(self.view.terms.scale, self.view.terms.scale)
 
 
-class RowFormulation(Formulation[Constrained]):
+class RowFormulation(ProgramFormulation):
     forms = (MoveModel.form,)
 
     @cached_property
@@ -59,41 +53,35 @@ class RowFormulation(Formulation[Constrained]):
         return RowModel(self.problem, MoveModel.of(self.problem))
 
     def state_of(self, values: Array) -> Array:
-        return np.clip(values, self.problem.least, self.problem.most)
-
-    def values_of(self, state: Array) -> Array:
-        return state
+        return np.clip(self.given.spelt(values), self.problem.least, self.problem.most)
 
     @cached_property
     def is_small(self) -> bool:
         return proofs.is_small(self.problem)
 
+    def likely_forms(self, presolve: bool, structures: Collection[str]) -> list[str]:
+        """Constraint weighting searches beside the moves."""
+        return [*forms, ProgramView.form] if (forms := super().likely_forms(presolve, structures)) else []
+
     def reduce(
         self, presolve: bool = False, structures: Collection[str] = (), keep: bool = False
     ) -> Reduction:
-        view = self.model.view
+        problem = self.narrowed if presolve else self.problem
+        model = self.model if problem is self.problem else RowModel(problem, MoveModel.of(problem))
+        view = model.view
         rest = {"slack": len(view.slack.variables), "weighted": len(view.terms.low)}
-        return Reduction(self.model, {"structure": view.layout.summary() | rest})
+        details = {"structure": view.layout.summary() | rest}
+        return Reduction(model, details, project=lambda state: np.clip(state, problem.least, problem.most))
 
     def solved_outright(self) -> Array | None:
         return proofs.enumerate_best(self.problem)[0] if self.is_small else None
-
-    def is_infeasible(self) -> bool:
-        return proofs.has_impossible_row(self.problem)
-
-    def finish(self, state: Array) -> tuple[float, Array]:
-        return float(self.problem.energies_of(state[None])[0]), state
-
-    def energy_for(self, target: Number, best: Solution, energy: float) -> float:
-        ceiling = self.problem.ceiling
-        return float(min(max(-target if best.maximize else target, -ceiling), ceiling)) + 1e-14 * ceiling
 
     @property
     def recounts_per_neighbourhood(self) -> int:
         return self.problem.n
 
     def in_order(self, count: int, proven: bool, seconds_left: SecondsLeft) -> Iterator[Array] | None:
-        if not (proven and self.is_small):
+        if not (proven and self.is_small and self.given is self.problem):
             return None
         return iter(proofs.enumerate_best(self.problem, count))
 

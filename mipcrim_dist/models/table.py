@@ -12,6 +12,7 @@ _FORMULATIONS = {
     "independent-set": "ising.IndependentSetFormulation",
     "partition": "partition.formulation.PartitionFormulation",
     "rows": "rows.RowFormulation",
+    "mixed": "mixed.MixedFormulation",
 }
 
 

@@ -1,9 +1,10 @@
-"""A linear or quadratic objective over bounded integers, under linear constraints."""
+"""A linear or quadratic objective under linear constraints."""
 
+import copy
 import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,9 +29,11 @@ from mipcrim_dist.problems.implied_bounds import implied_bounds
 from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
 from mipcrim_dist.problems.problem import Ising, Problem
 from mipcrim_dist.problems.qubo import Qubo
+from mipcrim_dist.problems.real_rows import TOLERANCE, RealRows
 
 # Two such bounds are still a whole number of steps apart in float64.
 _LARGEST_BOUND = EXACT_IN_FLOAT64 // 2
+_LARGEST_VALUE = 2.0**62
 # A gain this small against the terms that make it up may be a rounded zero.
 _ROUNDING = 2.0**-40
 
@@ -39,9 +42,10 @@ class Constrained(Problem):
     """Minimise offset + linear · x + xᵀ quadratic x, subject to at_least ≤ matrix · x ≤ at_most.
 
     Each variable is an integer from `lower` to `upper`, so binary by default; those marked in `spin` are −1
-    or +1. A limit or a bound is one number for all or one each, and None where there is none. The two
-    matrices are NumPy's or SciPy's, and each entry of `quadratic` counts once. Integers, `Decimal`s and
-    `Fraction`s are exact, and so is a float that is a short decimal.
+    or +1, and those marked in `continuous` are real and in no product. A limit or a bound is one number for
+    all or one each, and None where there is none. The two matrices are NumPy's or SciPy's, and each entry of
+    `quadratic` counts once. Integers, `Decimal`s and `Fraction`s are exact, and so is a float that is a short
+    decimal. A row with a continuous variable may miss its limit by 10⁻⁶.
 
     >>> bag = Constrained([6, 5, 4], [[3, 2, 2]], at_most=4, constraint_labels=["weight"], maximize=True)
     >>> bag.objective([1, 1, 0]), bag.violations([1, 1, 0])
@@ -64,6 +68,7 @@ class Constrained(Problem):
         lower: Any = 0,
         upper: Any = 1,
         spin: ArrayLike = False,
+        continuous: ArrayLike = False,
         offset: Any = 0,
         labels: Sequence[Hashable] | None = None,
         constraint_labels: Sequence[Hashable] | None = None,
@@ -81,31 +86,81 @@ class Constrained(Problem):
         self.offset = as_number(offset, "the offset")
         self.constraints = Constraints(n, matrix, at_least, at_most, constraint_labels)
         is_spin = one_each(spin, n, 0, "spin")[0]
-        self.lower = np.where(is_spin, -1, as_bounds(lower, n, -math.inf, "lower"))
-        self.upper = np.where(is_spin, 1, as_bounds(upper, n, math.inf, "upper"))
-        # The search counts steps from each variable's least value: x = least + stride · steps.
+        self.continuous = real = one_each(continuous, n, 0, "continuous")[0] & ~is_spin
+        self._real_rows = self._rows_with(real) if real.any() else None
         self.stride = 1 + is_spin.astype(np.int64)
-        self.least, self.span = self._ranges(is_spin)
-        self.most = self.least + self.stride * self.span
-        self.sizes = np.maximum(-self.least, self.most)
+        self._bound(
+            np.where(is_spin, -1, as_bounds(lower, n, -math.inf, "lower", real)),
+            np.where(is_spin, 1, as_bounds(upper, n, math.inf, "upper", real)),
+        )
         given_offset, binary = as_array([offset], "the offset"), not is_spin.any()
         self.terms = Terms(given_offset, linear, self.rows, self.columns, given, binary)
 
-    def _ranges(self, is_spin: Array) -> tuple[Array, Array]:
-        if (empty := np.flatnonzero(self.lower > self.upper)).size:
-            raise InputError(f"no whole number lies within the bounds of {self._named(empty)}")
-        least, most = implied_bounds(self.constraints, self.lower, self.upper)
-        least, most = np.where(is_spin, -1, least), np.where(is_spin, 1, most)
-        if (loose := np.flatnonzero(np.maximum(-least, most) > _LARGEST_BOUND)).size:
-            raise InputError(
-                f"unbounded variables are not supported: {self._named(loose)}. Give each a lower and an "
-                "upper bound, within ±2^52"
-            )
-        return least.astype(np.int64), (most - least).astype(np.int64) // self.stride
+    def _rows_with(self, real: Array) -> RealRows:
+        ends = np.append(self.rows, self.columns)
+        if (multiplied := np.unique(ends[real[ends]])).size:
+            raise InputError(f"continuous variables may not be in a product: {self._named(multiplied)}")
+        rows = self.constraints
+        chosen = np.bincount(rows.rows[real[rows.columns]], minlength=len(rows)) > 0
+        rows.leave_out(chosen)
+        return RealRows(rows, chosen)
+
+    def _bound(self, lower: Floats, upper: Floats, widest_kept: int = 1) -> None:
+        """Set the bounds, and the ranges that the constraints leave of those wider than `widest_kept`."""
+        if (empty := np.flatnonzero(lower > upper)).size:
+            number = "number" if self.continuous[empty[0]] else "whole number"
+            raise InputError(f"no {number} lies within the bounds of {self._named(empty)}")
+        self.lower, self.upper = lower, upper
+        wide = (upper - lower > widest_kept) & (self.stride == 1) & ~self.continuous
+        self.implied_lower, self.implied_upper = ends = implied_bounds(self.constraints, lower, upper, wide)
+        self.is_mixed = bool(self.continuous.any() or np.abs(ends).max(initial=0) > _LARGEST_BOUND)
+        # The moves count steps from each integer's least value: x = least + stride · steps.
+        least, most = (np.clip(self._whole(end), -_LARGEST_BOUND, _LARGEST_BOUND) for end in ends)
+        self.least, self.span = least, (most - least) // self.stride
+        self.most = self.least + self.stride * self.span
+        self.sizes = np.maximum(-self.least, self.most)
+
+    def within(self, lower: Floats, upper: Floats, widest_kept: int = 1) -> Self:
+        """The same problem with narrower bounds. It gives every solution the same energy."""
+        other = copy.copy(self)
+        vars(other).update(ceiling=self.ceiling)
+        for name in "two_valued", "_code":
+            vars(other).pop(name, None)
+        other._bound(lower, upper, widest_kept)
+        return other
+
+    def _whole(self, values: Array) -> Array:
+        """The integers' values, with 0 for each continuous variable."""
+        if values.dtype.kind != "f":
+            return values
+        return np.where(self.continuous, 0, np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE)).astype(np.int64)
+
+    @property
+    def inner(self) -> "Constrained":
+        """The problem that is searched, which may have other variables. Its optimum is the same."""
+        return self
+
+    def spelt(self, values: Array) -> Array:
+        """A solution as one of `inner`, with the same objective."""
+        return values
+
+    def spelt_marks(self, marks: Array) -> Array:
+        """The variables of `inner` that the marked ones settle."""
+        return marks
+
+    def read(self, values: Array) -> Array:
+        """The way back from `inner`."""
+        return values
+
+    @property
+    def value_type(self) -> type:
+        return np.int64 if self._real_rows is None else np.float64
 
     @property
     def model_kinds(self) -> tuple[str, ...]:
         """With no constraints, and variables that are all binary or all spins, it is an Ising model."""
+        if self.is_mixed:
+            return ("mixed",)
         two_valued = (self.span == 1) & (self.least == (0 if self.terms.binary else -1)) & (self.most == 1)
         return ("ising", "rows") if two_valued.all() and not len(self.constraints) else ("rows",)
 
@@ -115,7 +170,8 @@ class Constrained(Problem):
 
     @cached_property
     def two_valued(self) -> bool:
-        return bool(((self.span == 0) | ((self.span == 1) & (self.least <= 0) & (self.most > 0))).all())
+        either = (self.span == 0) | ((self.span == 1) & (self.least <= 0) & (self.most > 0))
+        return bool(either.all()) and not self.is_mixed
 
     @cached_property
     def mirrored(self) -> bool:
@@ -128,21 +184,36 @@ class Constrained(Problem):
         array = as_numbers(solution, "a solution's values")
         if array.shape != (self.n,):
             raise InputError(f"a solution must have {self.n} values, got shape {array.shape}")
-        outside = (array < np.maximum(self.lower, -(2.0**62))) | (array > np.minimum(self.upper, 2.0**62))
-        if (wrong := np.flatnonzero(outside | (array % 1 != 0) | ((self.stride == 2) & (array == 0)))).size:
+        give = TOLERANCE * self.continuous if self._real_rows else 0
+        lower, upper = np.maximum(self.lower, -_LARGEST_VALUE), np.minimum(self.upper, _LARGEST_VALUE)
+        odd = ((array % 1 != 0) & ~self.continuous) | ((self.stride == 2) & (array == 0))
+        if (wrong := np.flatnonzero((array < lower - give) | (array > upper + give) | odd)).size:
             first = int(wrong[0])
-            allowed = f"a whole number from {self.lower[first]:.0f} to {self.upper[first]:.0f}"
+            kind, form = ("number", "g") if self.continuous[first] else ("whole number", ".0f")
+            allowed = f"a {kind} from {self.lower[first]:{form}} to {self.upper[first]:{form}}"
             allowed = "-1 or 1" if self.stride[first] == 2 else allowed
             raise InputError(f"variable {self.labels[first]!r} must be {allowed}, got {array[first]}")
-        return array.astype(np.int64)
+        return array.astype(self.value_type)
+
+    def identity(self, values: Array) -> bytes:
+        """Solutions that differ only in continuous variables count as one."""
+        return super().identity(self._whole(values))
 
     def violations(self, solution: ArrayLike) -> dict[Hashable, Number]:
         """The label of each constraint that a solution breaks, and by how much. Empty if it is feasible."""
-        return self.constraints.violations(self.checked(solution))
+        x = self.checked(solution)
+        return self.constraints.violations(self._whole(x)) | (
+            self._real_rows.violations(x) if self._real_rows else {}
+        )
+
+    def soft_violations(self, solution: ArrayLike) -> set[Hashable]:
+        """The labels of the constraints that it breaks at a price, which is part of its objective."""
+        return set()
 
     def infeasibility(self, solution: Array) -> float:
-        rows = self.constraints
-        return float(rows.infeasibility(rows.excess(rows.sides(solution), rows.room(solution))))
+        rows, whole = self.constraints, self._whole(solution)
+        exact = float(rows.infeasibility(rows.excess(rows.sides(whole), rows.room(whole))))
+        return exact + (self._real_rows.infeasibility(solution) if self._real_rows else 0.0)
 
     @cached_property
     def _code(self) -> BinaryCode:
@@ -158,7 +229,7 @@ class Constrained(Problem):
     def energies_of(self, solutions: Array) -> Floats:
         """For each row, the objective to be minimised. An infeasible row lies above every feasible one."""
         energies, ceiling = np.empty(len(solutions)), self.ceiling
-        for row, solution in enumerate(solutions.astype(np.int64, copy=False)):
+        for row, solution in enumerate(solutions.astype(self.value_type, copy=False)):
             if excess := self.infeasibility(solution):
                 energies[row] = ceiling * (2 + excess)
             else:
@@ -168,12 +239,15 @@ class Constrained(Problem):
     @cached_property
     def ceiling(self) -> float:
         """More than the size of any objective."""
-        linear = np.abs(self.linear.astype(np.float64)) @ self.sizes
-        return float(1 + abs(self.offset) + linear + self.sizes @ (abs(self.products) @ self.sizes))
+        sizes = np.minimum(np.maximum(-self.implied_lower, self.implied_upper), _LARGEST_VALUE)
+        linear = np.abs(self.linear.astype(np.float64)) @ sizes
+        return float(1 + abs(self.offset) + linear + sizes @ (abs(self.products) @ sizes))
 
     def _objective(self, solution: Array) -> Number:
         if suits_exact_sums(self.linear, self.values):
-            return self.polynomial.value(solution)
+            exact = self.polynomial.value(self._whole(solution))
+            costs = self.linear[self.continuous].astype(np.float64)
+            return math.fsum([exact, *costs * solution[self.continuous]]) if costs.any() else exact
         x = solution.astype(np.float64)
         return float(self.offset + self.linear.astype(np.float64) @ x + x @ (self.products @ x) / 2)
 
@@ -193,12 +267,16 @@ class Constrained(Problem):
         for step in self.stride, -self.stride:
             change = step * (slopes + self.products.diagonal() * step / 2)
             inside = (self.lower <= x + step) & (x + step <= self.upper)
-            gains = inside & ((change if self.maximize else -change) > rounding)
-            improvable |= gains & ~self.constraints.worsened_by(whole, step * gains)
+            gains = inside & ~self.continuous & ((change if self.maximize else -change) > rounding)
+            if self._real_rows:
+                gains &= ~self._real_rows.worsened_by(x, step * gains)
+            improvable |= gains & ~self.constraints.worsened_by(self._whole(whole), step * gains)
         return 1 - float(improvable.mean()) if self.n else 1.0
 
     def encode(self, solution: ArrayLike) -> Spins:
         """The ±1 spins that stand for this solution: one for a binary variable, and more for an integer."""
+        if self._real_rows:
+            raise InputError("continuous variables cannot be written as spins")
         return self._code.spins((self.checked(solution) - self.least) // self.stride)
 
     def decode(self, spins: ArrayLike) -> Array:
@@ -223,7 +301,7 @@ class Constrained(Problem):
     def _content(self) -> Sequence[Array]:
         rows = self.constraints
         objective = self.linear, self.rows, self.columns, self.values, np.array([self.offset])
-        bounds = self.lower, self.upper, self.stride
+        bounds = self.lower, self.upper, self.stride * ~self.continuous
         return *objective, *bounds, rows.rows, rows.columns, rows.values, rows.at_least, rows.at_most
 
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems.arrays import Array, Floats, Number
@@ -42,6 +43,7 @@ class Constraints:
         if len(set(self.labels)) != count:
             repeated = Counter(self.labels).most_common(1)[0][0]
             raise InputError(f"the labels of constraints must differ, but {repeated!r} is repeated")
+        self._width = n
         self.starts = np.searchsorted(self.rows, np.arange(count + 1))
         exact, self.scales = Rationals.of(given), np.ones(count, np.int64)
         if (exact.denominators != 1).any():
@@ -54,6 +56,16 @@ class Constraints:
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def in_floats(self) -> sparse.csr_array:
+        """The matrix as it was given, rounded to float64."""
+        return sparse.csr_array(
+            (self.values.astype(float), self.columns, self.starts), (len(self), self._width)
+        )
+
+    def leave_out(self, rows: Array) -> None:
+        """From now on, the marked rows always hold here. Something else judges them."""
+        self.has_low, self.has_high = self.has_low & ~rows, self.has_high & ~rows
 
     def sides(self, x: Array) -> Array:
         return self._weighted(self.coefficients, x)

@@ -87,9 +87,11 @@ def as_limits(limits: Any, count: int, missing: float, what: str) -> Limits:
     return Limits(present, Rationals.of(numbers).minus(Rationals.of(less)), nearest)
 
 
-def as_bounds(bounds: Any, count: int, missing: float, what: str) -> Array:
-    """The outermost whole numbers within lower or upper bounds, as floats."""
+def as_bounds(bounds: Any, count: int, missing: float, what: str, continuous: Array) -> Array:
+    """Lower or upper bounds as floats. An integer's is the outermost whole number within its own."""
     present, given = one_each(bounds, count, missing, what)
+    real = given.astype(np.float64)
     if given.dtype == object:
         given = np.array(list(map(math.ceil if missing < 0 else math.floor, given)), dtype=object)
-    return np.where(present, (np.ceil if missing < 0 else np.floor)(given.astype(np.float64) + 0), missing)
+    whole = (np.ceil if missing < 0 else np.floor)(given.astype(np.float64) + 0)
+    return np.where(present, np.where(continuous, real, whole), missing)

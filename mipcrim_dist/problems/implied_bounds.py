@@ -10,9 +10,11 @@ from mipcrim_dist.problems.integers import product, row_sums, stretches
 _MOST_TIGHTENINGS = 10
 
 
-def implied_bounds(constraints: Constraints, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Binary variables stay as they are. A round reads only the rows that the round before has affected."""
-    n, wide = len(lower), upper - lower > 1
+def implied_bounds(
+    constraints: Constraints, lower: Floats, upper: Floats, wide: Array
+) -> tuple[Floats, Floats]:
+    """Only the `wide` variables change. A round reads only the rows that the round before has affected."""
+    n = len(lower)
     if not wide.any():
         return lower, upper
     # A lower bound on x is an upper bound on −x, which is variable n + x.

@@ -102,6 +102,11 @@ class Problem(ABC):
         return True
 
     @property
+    def value_type(self) -> type:
+        """Of a checked solution's array."""
+        return np.int8
+
+    @property
     def ceiling(self) -> float:
         """A search energy that only infeasible solutions lie above."""
         return math.inf

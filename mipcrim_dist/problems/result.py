@@ -55,12 +55,22 @@ class Result:
         return not self.violations
 
     @property
+    def bound(self) -> Number | None:
+        """A proven limit on the optimum, in the problem's own sense. None if none is known."""
+        return self.details.get("bound")
+
+    @property
+    def gap_to_bound(self) -> float | None:
+        """How far the objective is from `bound`, in percent."""
+        return self.details.get("gap_to_bound")
+
+    @property
     def solutions(self) -> list[dict[str, Any]]:
         """The `objective` and `solution` of each that `solve(solutions=K)` listed, or else of the answer."""
         alone = [{"objective": self.objective, "solution": self.solution.tolist()}]
         return list(self.details.get("solutions", alone))
 
-    def by_label(self) -> dict[Hashable, int]:
+    def by_label(self) -> dict[Hashable, Number]:
         """The solution as a mapping from each variable's label to its value."""
         return dict(zip(self.labels, self.solution.tolist(), strict=True))
 

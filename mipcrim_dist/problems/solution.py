@@ -1,5 +1,6 @@
 """A solution in the user's terms, and the one order of all solutions: feasible first, then better."""
 
+import math
 from dataclasses import dataclass
 
 from mipcrim_dist.problems.arrays import Array, Number
@@ -12,6 +13,18 @@ def rank(objective: Number, infeasibility: float, maximize: bool) -> tuple[float
     True
     """
     return infeasibility, -objective if maximize else objective
+
+
+def bound_figures(bound: Number | None, objective: Number | None) -> dict[str, Number | None]:
+    """The bound, and a feasible objective's distance from it in percent. Either is None if there is none.
+
+    >>> bound_figures(95, 100)
+    {'bound': 95, 'gap_to_bound': 5.0}
+    """
+    if bound is None or abs(bound) == math.inf:
+        return {"bound": None, "gap_to_bound": None}
+    gap = None if objective is None else 100 * abs(objective - bound) / (abs(objective) or abs(bound) or 1)
+    return {"bound": bound, "gap_to_bound": gap}
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,13 +28,15 @@ class Budget:
     pass_seconds: float = 0.0
     reserve: float = 0.0  # seconds that are kept back to finish the answer
     halted: bool = False  # the answer in hand is final
+    within: "Budget | None" = None  # a larger one, with which it ends
 
     @property
     def timed(self) -> bool:
         return self.steps is None
 
     def seconds_left(self) -> float:
-        return 0.0 if self.halted else max(self.deadline - self.reserve - now(), 0.0)
+        ended = self.halted or (self.within is not None and not self.within.seconds_left())
+        return 0.0 if ended else max(self.deadline - self.reserve - now(), 0.0)
 
     def seconds_in_all(self) -> float:
         """Those that are left, with those that later calls will add."""
@@ -65,7 +67,7 @@ class Allowance:
     """One operator's part of a budget, in the budget's own measure."""
 
     def __init__(self, budget: Budget, amount: float = math.inf) -> None:
-        self.budget, self._amount = budget, amount
+        self.budget, self.amount = budget, amount
         self._began, self._steps = now(), 0.0
 
     @property
@@ -75,7 +77,7 @@ class Allowance:
     @property
     def steps_left(self) -> float:
         """About how many steps of a dynamics the rest of it pays for."""
-        left = self._amount - self.spent.under(self.budget)
+        left = self.amount - self.spent.under(self.budget)
         return left * STEPS_PER_PASS / max(self.budget.pass_seconds, 1e-9) if self.budget.timed else left
 
     def charge(self, steps: float = 0.0, passes: float = 0.0) -> None:
@@ -84,4 +86,12 @@ class Allowance:
     def lasts(self, passes: float = 0.0) -> bool:
         """Whether any of it is left, and the deadline leaves room for this much more."""
         in_time = self.budget.seconds_left() > passes * self.budget.pass_seconds
-        return in_time and self.spent.under(self.budget) < self._amount
+        return in_time and self.spent.under(self.budget) < self.amount
+
+    def as_budget(self) -> Budget:
+        """All of it, for a search within the search. That plans for as much again."""
+        if not self.budget.timed:
+            self.charge(steps := math.ceil(self.steps_left))
+            return Budget(self.budget.deadline, steps, later=steps, within=self.budget)
+        seconds = min(self.amount - self.spent.seconds, self.budget.seconds_left())
+        return Budget(now() + seconds, later=(self.budget.seconds_in_all() - seconds) / 2, within=self.budget)

@@ -9,6 +9,7 @@ import numpy as np
 from mipcrim_dist.models import Formulation
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Array
+from mipcrim_dist.problems.starts import Start
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.incumbent import Incumbent
 from mipcrim_dist.search.settings import Settings
@@ -31,12 +32,15 @@ class Engine(ABC):
         """Compile the kernels that it will need, or load them from the cache."""
 
     @abstractmethod
-    def offer(self, values: Array) -> None:
+    def offer(self, start: Start) -> None:
         """Take in a solution from outside."""
 
     @abstractmethod
     def spend(self, budget: Budget) -> None:
         """Search on until the budget ends or the answer is proven optimal."""
+
+    def close(self) -> None:  # noqa: B027
+        """End any process that it has under way."""
 
     def runners_up(self, count: int) -> list[Array]:
         """Up to `count` good solutions other than the answer, best first."""

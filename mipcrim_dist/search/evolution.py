@@ -14,11 +14,13 @@ from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.elite import Elite, Member
 from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.parts import Parts
+from mipcrim_dist.search.peers import peers_for
+from mipcrim_dist.search.peers.rota import Rota
 from mipcrim_dist.search.presets import strategies_for
 from mipcrim_dist.search.scheduler import Scheduler
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
-from mipcrim_dist.search.tasks import Limits, OperatorTask, RunTask, Task
+from mipcrim_dist.search.tasks import Limits, OperatorTask, PeerTask, RunTask, Task
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.devices import RUNS_ON_A_GPU, DeviceFault
@@ -94,6 +96,7 @@ class Evolution:
         self._device_of: dict[Task, _Device] = {}  # for the runs under way or paused
         self._paused: deque[RunTask] = deque()
         self.elite = Elite(model)
+        self.rota = Rota([] if self._is_trial else peers_for(model, settings))
         self.strategy = next(iter(fields[device]))  # the one that led to the best solution
         self._backend: Backend | None = None  # and what ran it
         self.steps = 0
@@ -109,7 +112,10 @@ class Evolution:
         return self.elite.add(member)
 
     def run(self, budget: Budget, goal: Callable[[], float], report: Callable[[Member], None]) -> None:
-        """Work until the budget ends. `report` gets each new best, and `goal` gives the target's energy."""
+        """Work until the budget ends. `goal` gives the target's energy.
+
+        `report` gets the best member whenever that or the bound has improved.
+        """
         runs, longest = self._threads, math.inf
         if budget.steps is not None:
             whole = int(budget.steps + budget.later)
@@ -118,11 +124,29 @@ class Evolution:
         share = math.ceil((budget.steps or 0) / runs)
 
         def supply() -> Callable[[], Task] | None:
+            for before_runs in True, False:
+                if self.elite.members and (peer := self.rota.next_peer(budget, before_runs)):
+                    amount, seed, elite = self.rota.book(peer, budget), self._seed(), list(self.elite.members)
+                    turn = PeerTask(
+                        operators={},
+                        seed=seed,
+                        peer=peer,
+                        amount=amount,
+                        elite=elite,
+                        relaxed=self.rota.relaxed,
+                    )
+                    return partial(self._perform, turn, Limits(budget, goal()))
+                if before_runs and (own := own_task()):
+                    return own
+            return None
+
+        def own_task() -> Callable[[], Task] | None:
             # A GPU's next run comes before the operators, which the cores will get to.
             gpu_waits = self._devices[0] is not self._host and self._has_room(self._devices[0])
             task = None if gpu_waits else self._operator_task(budget)
             under_way = len(self._device_of) - len(self._paused)
-            if not task and under_way < runs and (run := self._run_task(budget, longest)):
+            most = math.ceil(runs * self.rota.share_of_runs) if budget.timed else runs
+            if not task and under_way < most and (run := self._run_task(budget, longest)):
                 return partial(self._perform, run, self._limits(run, budget, goal(), share))
             task = task or self._operator_task(budget)
             return partial(self._perform, task, Limits(budget, goal())) if task else None
@@ -149,10 +173,23 @@ class Evolution:
             run.stages, run.found = run.stages + task.stages, run.found + task.found
         return run
 
+    def close(self) -> None:
+        for peer in self.rota.peers:
+            peer.close()
+
+    def _seed(self) -> int:
+        return int(self._rng.integers(2**63))
+
+    @property
+    def _pace(self) -> float:
+        """The share of the time for which a run can have a thread."""
+        return min(self.rota.share_of_runs * self._threads, 1.0)
+
     def _operator_task(self, budget: Budget, most: float = math.inf) -> OperatorTask | None:
+        most = min(most, self.rota.longest_operator_turn(budget))
         if not self.elite.members or not (order := self._host.scheduler.next_operator(budget, most)):
             return None
-        seed, elite = int(self._rng.integers(2**63)), list(self.elite.members)
+        seed, elite = self._seed(), list(self.elite.members)
         return OperatorTask(
             operators=self._operators, seed=seed, order=order, elite=elite, newest=self._newest
         )
@@ -164,6 +201,7 @@ class Evolution:
         if self._paused:
             return self._paused.popleft()
         room = min((budget.seconds_left() if budget.steps is None else budget.steps) + budget.later, longest)
+        room *= self._pace if budget.timed else 1
         for device in self._devices:
             if self._has_room(device) and (order := device.scheduler.next_run(budget, room)):
                 break
@@ -174,10 +212,9 @@ class Evolution:
         replicas = batch_size(
             self.model.view, min(wanted, device.most_replicas), backend.device, backend.name, fetched=False
         )
-        seed = int(self._rng.integers(2**63))
         run = RunTask(
             operators=self._operators,
-            seed=seed,
+            seed=self._seed(),
             model=self.model,
             order=order,
             backend=backend,
@@ -198,7 +235,8 @@ class Evolution:
         steps = math.inf
         if budget.steps is not None:
             budget.steps -= (steps := min(max(run.order.length - run.steps, 1), share, budget.steps))
-        return Limits(budget, goal, steps, self._device_of[run].scheduler.allowances(run.order, budget, most))
+        allowances = self._device_of[run].scheduler.allowances(run.order, budget, most)
+        return Limits(budget, goal, steps, allowances, self._pace)
 
     def _perform(self, task: Task, limits: Limits) -> Task:
         """If its GPU fails, the task is lost, and the solver turns to the CPU for the next."""
@@ -219,12 +257,21 @@ class Evolution:
             self._parts.spend(stage.name, stage.cost, stage.device, stage.updates)
             self._parts.reach(stage.name, stage.after, stage.device)
         improved = bool(task.found) and self.elite.renew(task.outgrown, task.found)
+        proof = self.rota.proof
+        if not isinstance(task, PeerTask):
+            self.rota.charge_runs(sum(stage.cost.under(budget) for stage in task.stages))
+            if improved:
+                self.rota.credit_runs()
         match task:
+            case PeerTask():
+                overspent, best = task.cost.under(budget) - task.amount, self.elite.members[0].energy
+                self.rota.settle(task.peer, overspent, improved, task.outcome, best)
+                self.notes += [task.outcome.note] if task.outcome.note else []
             case OperatorTask():
                 device.scheduler.settle_operator(task.order, task.stages)
             case RunTask() if task.stages:
                 self._absorb_run(task, device, improved)
-        if improved:
+        if improved or self.rota.proof != proof:
             report(self.elite.members[0])
 
     def _absorb_run(self, run: RunTask, device: _Device, improved: bool) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mipcrim_dist.problems import Problem, Solution
 from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Array, Number
+from mipcrim_dist.problems.solution import bound_figures
 from mipcrim_dist.search.parts import Parts
 
 
@@ -44,6 +45,9 @@ class Incumbent:
     def reaches_target(self) -> bool:
         return self.target is not None and self._reaches(self.target)
 
+    def bound_figures(self) -> dict[str, Number | None]:
+        return bound_figures(self.bound, self.solution.objective if self.solution and self.feasible else None)
+
     def _reaches(self, objective: Number) -> bool:
         return self.solution is not None and self.solution.reaches(objective)
 
@@ -54,6 +58,9 @@ class Incumbent:
             return False
         self.solution, self.found_by = solution, found_by
         if solution.feasible:
+            # A bound that a solution has passed was wrong.
+            if self.problem.is_better(solution.objective, self.bound):
+                self.bound = -self._worst
             self._on_best(solution.objective)
         return True
 

@@ -5,19 +5,21 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numba  # noqa: F401  # From deep in other imports, CPython's stack can make it 0.25 s slower to load.
 import numpy as np
 
 from mipcrim_dist.errors import InputError
+from mipcrim_dist.exact.messages import FEWEST_CHECKS, HIGHS
 from mipcrim_dist.models import Reduction
 from mipcrim_dist.models.model import SecondsLeft
 from mipcrim_dist.problems.arrays import Array
+from mipcrim_dist.problems.starts import Start
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget, Cost
 from mipcrim_dist.search.elite import Member
 from mipcrim_dist.search.engine import Engine
 from mipcrim_dist.search.evolution import Evolution
 from mipcrim_dist.search.operators import OPERATORS
-from mipcrim_dist.search.operators.base import polished
 from mipcrim_dist.search.presets import device_for_forms, forms_of
 from mipcrim_dist.search.warm_up import warm_up
 from mipcrim_dist.solver.clock import stopped_clock
@@ -29,8 +31,10 @@ class ModelEngine(Engine):
     """The incumbent is on the original problem, while the evolution works on the reduced model."""
 
     def __post_init__(self) -> None:
-        self._offered: list[Array] = []
+        self._offered: list[Member] = []
+        self._unrepaired: list[Start] = []
         self._had_offers = False
+        self._reported: Member | None = None
         self._reduction: Reduction | None = None
         self._evolution: Evolution | None = None
         self._energy, self._pass_seconds = math.inf, 0.0  # the incumbent's, and those of one descent
@@ -65,10 +69,16 @@ class ModelEngine(Engine):
             with stopped_clock():
                 warm_up(self.formulation.model, forms, self.strategy, self.settings)
 
-    def offer(self, values: Array) -> None:
-        self._consider(state := self.formulation.state_of(values), "initial")
-        self._offered.append(state)
+    def offer(self, start: Start) -> None:
+        self._consider(state := self.formulation.completed(start), "initial")
+        self._offered.append(Member(math.inf, state, "initial"))
         self._had_offers = True
+        if self._reduction is None and not (start.known.all() and self.incumbent.feasible):
+            self._unrepaired.append(start)
+
+    def close(self) -> None:
+        if self._evolution:
+            self._evolution.close()
 
     def spend(self, budget: Budget) -> None:
         if self._reduction is None and not self.incumbent.proven:
@@ -77,7 +87,10 @@ class ModelEngine(Engine):
             return
         report = partial(self._report, budget, reduction)
         while self._offered and budget.seconds_left():
-            member = polished(reduction.model, reduction.project(self._offered.pop()), "initial")
+            _, state, found_by, _ = self._offered.pop()
+            member = Member(
+                *reduction.model.polish(reduction.project(state), budget.seconds_in_all), found_by
+            )
             if self._evolution.offer(member):
                 report(member)
         budget.pass_seconds = self._pass_seconds
@@ -101,7 +114,11 @@ class ModelEngine(Engine):
         strategy, notes = evolution.strategy.to_dict(), [*evolution.solver.warnings, *evolution.notes]
         if self._device != self.device:
             notes.append(f"The {strategy['dynamics']} ran on the CPU: they have no GPU kernel.")
-        if self._had_offers and not self._runs_start_from_solutions(evolution.model.form):
+        if (
+            self._had_offers
+            and not evolution.rota.peers
+            and not self._runs_start_from_solutions(evolution.model.form)
+        ):
             notes.append(
                 "No run started from an initial solution, which takes sparse couplings and recombination. "
                 "Each joined the search's best solutions, where the operators work on them."
@@ -121,6 +138,8 @@ class ModelEngine(Engine):
             incumbent.prove(formulation.values_of(best), formulation.proven_by)
             incumbent.parts.spend(formulation.proven_by, Cost(clock.now() - began))
             return
+        if self.settings.exact and not self._pass_seconds:
+            self._repair(budget)
         if not self._pass_seconds:
             self._first_descent(budget)
         if formulation.is_infeasible():
@@ -133,6 +152,20 @@ class ModelEngine(Engine):
         over = incumbent.proven or budget.halted or passes_left < formulation.passes_to_start
         if not (over and formulation.passes_to_start):
             self._reduce(budget, self.settings.presolve and passes_left >= formulation.passes_to_presolve)
+
+    def _repair(self, budget: Budget) -> None:
+        """Each try at a start may take a fifth of the budget, or a few seconds."""
+        began, seconds = clock.now(), min(budget.seconds_in_all() / 5, 5.0)
+        limits = {"seconds": seconds} if budget.steps is None else {"checks": FEWEST_CHECKS + budget.steps}
+        for start in self._unrepaired:
+            for state in self.formulation.repairs(start, budget.seconds_in_all, **limits):
+                energy, state = self.formulation.model.polish(state, budget.seconds_in_all)
+                self._consider(state, found_by := f"{HIGHS} from the start")
+                self._offered.append(Member(energy, state, found_by))
+                self.incumbent.parts.spend(found_by, Cost(clock.now() - began))
+                began = clock.now()
+                if self.incumbent.feasible:
+                    return
 
     def _first_descent(self, budget: Budget) -> None:
         """An answer at once, and a measure of this machine's speed on this problem."""
@@ -158,6 +191,10 @@ class ModelEngine(Engine):
         self._evolution = Evolution(
             self._reduction.model, self.strategy, self.settings, self.rng, self.threads, self._device, parts
         )
+        # Peers start from a solution.
+        if self._evolution.rota.peers:
+            state = formulation.state_of(self.incumbent.values)
+            self._offered.append(Member(self._energy, state, self.incumbent.found_by))
         parts.spend("presolve", Cost(clock.now() - began))
 
     def _prove(self, lowest: Array, seconds_left: SecondsLeft) -> bool:
@@ -173,9 +210,21 @@ class ModelEngine(Engine):
         return self.formulation.energy_for(target, best, self._energy)
 
     def _report(self, budget: Budget, reduction: Reduction, best: Member) -> None:
+        """The bound is stated before a new best too, so that the callback has it."""
+        self._state_bound(budget)
+        if best is self._reported:
+            return
+        self._reported = best
         self._consider(state := reduction.lift(best.state), best.found_by)
+        self._state_bound(budget)
         if reduction.model.is_plainly_lowest(best.state, best.energy):
             budget.halted |= self._prove(state, budget.seconds_left)
+
+    def _state_bound(self, budget: Budget) -> None:
+        incumbent = self.incumbent
+        if self._evolution and self._evolution.rota.peers and incumbent.solution and not incumbent.proven:
+            incumbent.bound = self.formulation.stated_bound(self._evolution.rota.proof, incumbent.solution)
+            budget.halted |= incumbent.proven
 
     def _consider(self, state: Array, found_by: str) -> None:
         energy, state = self.formulation.finish(state)

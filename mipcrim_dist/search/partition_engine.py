@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.problems.arrays import Spins
+from mipcrim_dist.problems.starts import Start
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget, Cost
 from mipcrim_dist.search.engine import Engine
@@ -17,8 +18,8 @@ class PartitionEngine(Engine):
 
     _offered: list[Spins] = field(default_factory=list)
 
-    def offer(self, spins: Spins) -> None:
-        self._offered.append(spins)
+    def offer(self, start: Start) -> None:
+        self._offered.append(start.values)
 
     def spend(self, budget: Budget) -> None:
         incumbent, search, began = self.incumbent, self.formulation.own_search, clock.now()

@@ -1,7 +1,7 @@
 """The door to the search: it runs in slices, and can trade solutions with other searches."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from mipcrim_dist.models import prepare
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Array, Floats, Number
+from mipcrim_dist.problems.starts import Start
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.engine import Engine
@@ -62,19 +63,23 @@ class Searcher:
     def offer(self, solutions: Array) -> None:
         """Add solutions from outside, one to a row."""
         for row in np.array(solutions):
-            self._engine.offer(row)
+            self._engine.offer(Start(row, np.ones(len(row), dtype=bool)))
 
     def run(self, seconds: float | None = None, steps: int | None = None, later: float = 0.0) -> None:
         """Search on, for a further time or number of steps. `later` is how much more will follow."""
         self.spend(Budget(math.inf if seconds is None else clock.now() + seconds, steps, later))
 
-    def spend(self, budget: Budget, offered: Array | None = None) -> None:
+    def spend(self, budget: Budget, starts: Sequence[Start] = ()) -> None:
         """Search on until the budget ends, the target is reached or the answer is proven optimal."""
         self._budget = budget
         budget.halted |= self.incumbent.reaches_target
-        if offered is not None:
-            self.offer(offered)
+        for start in starts:
+            self._engine.offer(start)
         self._engine.spend(budget)
+
+    def close(self) -> None:
+        """End the exact solvers' processes that wait for another slice."""
+        self._engine.close()
 
     def elite(self, count: int) -> tuple[Array, Floats]:
         """The best solutions, best first, with their energies."""
@@ -84,7 +89,7 @@ class Searcher:
     def details(self) -> dict[str, Any]:
         """How the search went, as plain values."""
         incumbent = self.incumbent
-        verdict = {"found_by": incumbent.found_by, "optimal": incumbent.optimal}
+        verdict = {"found_by": incumbent.found_by, "optimal": incumbent.optimal, **incumbent.bound_figures()}
         return verdict | self._engine.details() | {"parts": incumbent.parts.to_dict()}
 
     def _improved(self, objective: Number) -> None:

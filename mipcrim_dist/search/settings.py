@@ -12,6 +12,8 @@ class Settings:
     adapt: bool = True  # whether the presets' variants, and other run lengths than a given one, are tried
     in_place: bool = True
     tabu: bool = True
+    exact: bool = True  # whether HiGHS and CP-SAT take part
+    peers: bool = True  # whether anything searches beside the runs and their operators
     # Whether a problem with an engine of its own, such as number partitioning, goes there.
     engines: bool = True
     backend: str = "auto"

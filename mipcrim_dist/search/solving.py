@@ -4,6 +4,7 @@ import math
 import os
 import secrets
 from collections.abc import Callable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
@@ -14,7 +15,9 @@ from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats import as_problem
 from mipcrim_dist.interrupts import Interrupts
 from mipcrim_dist.problems import Problem, Result
-from mipcrim_dist.problems.arrays import Array, Number
+from mipcrim_dist.problems.arrays import Number
+from mipcrim_dist.problems.fixing import fixing
+from mipcrim_dist.problems.starts import starts_of
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Budget
 from mipcrim_dist.search.presets import PAPER
@@ -33,11 +36,16 @@ from mipcrim_dist.solver.table import backends_for, inadmissible, require_backen
 DEFAULT_TIME_LIMIT = 10.0
 
 
-class Progress(NamedTuple):
-    """A new best objective, and when it was found."""
-
+class _Best(NamedTuple):
     seconds: float
     objective: Number
+
+
+class Progress(_Best):
+    """A new best objective, and when it was found. The bound so far is no part of the tuple."""
+
+    bound: Number | None = None
+    gap_to_bound: float | None = None
 
 
 def solve(
@@ -64,6 +72,8 @@ def solve(
     maximize: bool | None = None,
     ising_sign: str | None = None,
     solutions: int | None = None,
+    fixed: Mapping[Any, Number] | None = None,
+    exact: bool = True,
 ) -> Result:
     """Search for the best solution. Ctrl-C returns the best so far.
 
@@ -76,6 +86,9 @@ def solve(
         threads: One for each available core by default.
         steps: A budget of descent steps, each over a whole batch of replicas.
         initial: A solution to start from, or several: values in order, mappings by label, or results.
+            One that is partial or infeasible is completed and repaired.
+        fixed: Variables, by label, that keep these values.
+        exact: Whether HiGHS, and CP-SAT if it is installed, help to search a problem with constraints.
         callback: Called with each new best. Return True to stop.
         parameters: The parameter file that a sweep wrote.
         preset: "paper" runs Algorithm 1 alone, with the five switches below off.
@@ -108,12 +121,16 @@ def solve(
         raise InputError(f"preset must be auto or paper, got {preset!r}")
     paper = preset == "paper"
     settings = Settings(
-        **(dict.fromkeys(parts, False) if paper else parts), engines=not paper, backend=backend
+        **(dict.fromkeys(parts, False) if paper else parts),
+        exact=exact and not paper,
+        engines=not paper,
+        backend=backend,
     )
     require_backend(backend, device)
-    problem = as_problem(problem, kind, maximize, ising_sign)
-    require_fit(problem, device)
-    starts = _starts(problem, initial)
+    whole = as_problem(problem, kind, maximize, ising_sign)
+    require_fit(whole, device)
+    problem, lift, project = fixing(whole, fixed)
+    starts = [project(start) for start in starts_of(whole, initial)]
     strategy, admissible = _strategy(problem, parameters, paper, allow_inadmissible)
     if parameters is not None and strategy is not None:
         backends_for(strategy.recipe, backend, device)
@@ -121,7 +138,8 @@ def solve(
 
     def on_best(objective: Number) -> bool:
         nonlocal stopped
-        if callback is not None and callback(Progress(clock.now() - began, objective)):
+        vars(progress := Progress(clock.now() - began, objective)).update(incumbent.bound_figures())
+        if callback is not None and callback(progress):
             stopped = "callback"
         return bool(stopped == "callback")
 
@@ -138,6 +156,7 @@ def solve(
     try:
         # The search has its own threads, and BLAS's would spin on the same cores.
         with (
+            closing(searcher),
             libraries.limit(limits=1, user_api="blas"),
             Interrupts(budget.interrupt) as keys,
             keys.deferred(),
@@ -160,9 +179,17 @@ def solve(
         "admissible": admissible,
     }
     details |= searcher.details()
+    if notes := [*(note for start in starts for note in start.notes), *listed.get("notes", ())]:
+        details["notes"] = [*details.get("notes", ()), *notes]
     if listed:
-        details |= {**listed, "notes": [*details.get("notes", ()), *listed["notes"]]}
-    result = Result.of_values(problem, incumbent.values, 0.0, **details)
+        details["solutions"] = [
+            each | {"solution": lift(np.array(each["solution"], problem.value_type)).tolist()}
+            for each in listed["solutions"]
+        ]
+        details.setdefault("notes", [])
+    result = Result.of_values(whole, lift(incumbent.values), 0.0, **details)
+    # A fixed variable is not free to improve the solution.
+    result = result if problem is whole else replace(result, sync=problem.sync(incumbent.values))
     return replace(result, seconds=clock.now() - began)
 
 
@@ -194,18 +221,3 @@ def _strategy(problem: Problem, given: object, paper: bool, allow: bool) -> tupl
 def _require_admissible(broken: str | None, allow: bool) -> None:
     if broken and not allow:
         raise InputError(f"the parameters are not admissible: {broken}; allow_inadmissible runs them anyway")
-
-
-def _starts(problem: Problem, initial: Any) -> Array:
-    if initial is None:
-        initial = []
-    elif isinstance(initial, Result | Mapping) or (len(initial) and np.isscalar(initial[0])):
-        initial = [initial]
-    starts = []
-    for row, solution in enumerate(initial):
-        if isinstance(solution, Mapping):
-            if missing := [label for label in problem.labels if label not in solution]:
-                raise InputError(f"initial solution {row} has no value for variable {missing[0]!r}")
-            solution = [solution[label] for label in problem.labels]
-        starts.append(problem.checked(solution.solution if isinstance(solution, Result) else solution))
-    return np.array(starts)

@@ -1,4 +1,4 @@
-"""What a thread does: a run with its strategy's operators, or one operator on the elite."""
+"""What a thread does: a run with its strategy's operators, one operator on the elite, or a peer's turn."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,12 +8,14 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from mipcrim_dist.exact.messages import Relaxed
 from mipcrim_dist.models import Model
 from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Allowance, Budget, Cost
 from mipcrim_dist.search.elite import Member, least_tried
-from mipcrim_dist.search.operators.base import PARENTS, Operator, polished
+from mipcrim_dist.search.operators.base import PARENTS, Operator
+from mipcrim_dist.search.peers.base import Outcome, Peer, Turn
 from mipcrim_dist.search.scheduler import OperatorOrder, RunOrder, Stage
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.batches import halving
@@ -31,6 +33,7 @@ class Limits(NamedTuple):
     goal: float  # the target's energy
     steps: float = math.inf  # of a run
     allowances: Mapping[str, float] = {}  # of the operators on its replicas
+    pace: float = 1.0  # the share of later slices that a paused run can count on
 
 
 @dataclass(eq=False, kw_only=True)
@@ -92,6 +95,29 @@ class OperatorTask(Task):
 
 
 @dataclass(eq=False, kw_only=True)
+class PeerTask(Task):
+    peer: Peer
+    amount: float
+    elite: Sequence[Member]
+    relaxed: Relaxed | None
+    outcome: Outcome = field(default_factory=Outcome)
+    cost: Cost = field(default_factory=Cost)
+
+    def perform(self, limits: Limits) -> None:
+        allowance = Allowance(limits.budget, self.amount)
+        self.outcome = self.peer.take(
+            Turn(self.elite, allowance, limits.goal, np.random.default_rng(self.seed), self.relaxed)
+        )
+        self.found, self.cost = list(self.outcome.found), allowance.spent
+        # A peer that has only seen that it does not apply is no part of the search.
+        if self.outcome != Outcome() or not self.peer.done:
+            own = min(
+                (member.energy for member in self.found if member.found_by != "descent"), default=math.inf
+            )
+            self.stages = [Stage(self.peer.name, self.cost, self.elite[0].energy, own, on_elite=True)]
+
+
+@dataclass(eq=False, kw_only=True)
 class RunTask(Task):
     """It can pause. `found` and `stages` then hold what it has yielded since the last pause."""
 
@@ -116,7 +142,7 @@ class RunTask(Task):
         )
         device = self.backend.device
         replicas = run.ranked_spins(None if device == "cpu" else _FETCHED_FROM_A_GPU)
-        best = polished(model, replicas[0], name)
+        best = Member(*model.polish(replicas[0], limits.budget.seconds_in_all), name)
         cost = Cost(clock.now() - began, run.steps - self.steps)
         updates = int(cost.steps) * self.replicas * model.n
         self.stages = [Stage(name, cost, math.inf, best.energy, False, device, updates)]
@@ -145,7 +171,9 @@ class RunTask(Task):
         def pause(run: Run) -> bool:
             left = budget.seconds_left()
             if budget.timed:
-                run.shorten_to((left + budget.later) * (run.steps - done) / max(clock.now() - began, 1e-9))
+                run.shorten_to(
+                    (left + budget.later * limits.pace) * (run.steps - done) / max(clock.now() - began, 1e-9)
+                )
             # The kernel's energy is rounded, so the search has to check it against the target.
             if (lowest := float(run.best.min()) + offset) <= limits.goal and lowest < self._checked:
                 self._checked = lowest

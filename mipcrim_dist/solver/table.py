@@ -71,6 +71,7 @@ TABLE = [
     BackendSpec("triton", "momentum.triton_backend.TritonMomentum", _GPU, MATRICES),
     BackendSpec("torch", "momentum.torch_backend.TorchMomentum", _BOTH, MATRICES),
     BackendSpec("moves", "moves.cpu_backend.MoveBackend", _CPU, ("constrained",)),
+    BackendSpec("weighting", "weighting.cpu_backend.WeightingBackend", _CPU, ("program",)),
     BackendSpec("swaps", "swaps.cpu_backend.SwapBackend", _CPU, ("independent-set",)),
 ]
 

@@ -2,7 +2,8 @@
 
 import math
 
-from mipcrim_dist.problems.solution import rank
+from mipcrim_dist.problems.real_rows import TOLERANCE
+from mipcrim_dist.problems.solution import bound_figures, rank
 from mipcrim_dist.tracking.records import Best, Evaluation, SearchPoint, Trial, as_float
 
 
@@ -35,10 +36,28 @@ class Incumbent:
         """Whether the best solution is optimal, or none is feasible."""
         return self.reaches(self.bound) or self.bound == self._worst
 
+    def bound_figures(self) -> dict[str, float | None]:
+        best = self.best
+        return bound_figures(self.bound, best.objective if best and not best.infeasibility else None)
+
     def tighten(self, bound: float | None) -> None:
         if bound is not None and bound != -self._worst:
             tighter = min if self._maximize else max
             self.bound = bound if self.bound is None else tighter(bound, self.bound)
+        self._doubt_bound()
+
+    def _doubt_bound(self) -> None:
+        """A bound that a solution has passed was wrong, unless only by the tolerance of its rows."""
+        if (
+            self.best
+            and self.bound is not None
+            and self.reaches(self.bound)
+            and self.best.objective != self.bound
+        ):
+            close = isinstance(self.best.objective, float) and math.isclose(
+                self.best.objective, self.bound, rel_tol=TOLERANCE
+            )
+            self.bound = self.best.objective if close else None
 
     def offer(self, found: Evaluation | SearchPoint, by: Trial | None = None) -> Best | None:
         """Keep a solution if it is better, and then return it."""
@@ -60,4 +79,5 @@ class Incumbent:
             confirms=by.confirms if by else None,
             gain=0.0 if before is None else as_float(abs(found.objective - before)),
         )
+        self._doubt_bound()
         return self.best

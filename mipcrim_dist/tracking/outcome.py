@@ -136,6 +136,13 @@ def _evidence(verdict: Verdict, gain: float) -> str:
     return f" in speed, {runs}" if gain <= 0 else f" by {margin}, {runs}"
 
 
+def bound_in_words(sweep: SweepReader, instance: int) -> str:
+    bound, gap = sweep.incumbents[instance].bound_figures().values()
+    if bound is None or gap is None:
+        return "No bound is known."
+    return f"The bound is {shown(bound, '.10g')}, a gap of {gap:.3g}%." if gap else "It is optimal."
+
+
 def origin(best: Best) -> str:
     """Where a best solution was first found."""
     if best.stage == "search":

@@ -50,3 +50,11 @@ def test_verify_names_what_a_solution_breaks(command_line):
     run = command_line("verify", "shop.lp", "plan.txt")
     assert run.status == 2
     assert "'tables' must be a whole number from 0 to 20, got 21" in run.err
+
+
+def test_variables_are_fixed_from_a_file_and_the_bound_is_shown_in_place_of_the_sync(command_line):
+    Path("shop.lp").write_text(MODEL.format(least=0))
+    Path("keep.csv").write_text("lathe,1\n")
+    Path("old.sol").write_text("# Objective value = 660\ntables 20\nchairs 300\nlathe 0\n")
+    run = command_line("solve", "shop.lp", "--fix", "keep.csv", "--initial", "old.sol")
+    assert "650 (gap 0%)" in run.out and "lathe=1" in run.out and "sync" not in run.out

@@ -18,6 +18,8 @@ from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tuning import trial_seed
 from tests.driver.support import QUICK, SMALL, assert_nothing_lost, recorded
 from tests.driver.workers import FaultyWorker, exhaust_memory, freeze, kill_self
+from tests.programs import facilities, reference
+from tests.tracking.support import client_of
 
 pytestmark = pytest.mark.ray
 
@@ -130,3 +132,18 @@ def test_every_kind_of_problem_goes_through_every_stage(tmp_path):
     )
     assert partition.details["stage"] == "search"
     assert [result.objective for result in others] == [2, 9, -2, 0]
+
+
+def test_a_mixed_model_is_swept_from_a_start_until_its_gap_closes(tmp_path):
+    problem = facilities(0)
+    start = mipcrim_dist.solve(problem, 60, fixed=dict.fromkeys(range(5), 1), seed=0)
+    settings = {"trials": 3, "confirm": 0, "search": 300, "workers": 2, "tracking": {"plots": False}}
+    result = mipcrim_dist.sweep(problem, initial=start, out=tmp_path, **settings)
+
+    first = SweepReader(tmp_path).search_history()[0]
+    assert (first.objective, first.found_by) == (start.objective, "initial")
+    assert start.objective > result.best.objective == pytest.approx(reference(problem))
+    assert not problem.violations(result.best.solution) and (result.best.solution % 1).any()
+    metrics = client_of(result.tracking_uri).get_run(result.run_id).data.metrics
+    assert (metrics["bound"], metrics["gap_to_bound"]) == (result.best.objective, 0)
+    assert result.best.gap_to_bound == 0

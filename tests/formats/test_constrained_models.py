@@ -114,8 +114,7 @@ def test_every_truncated_file_is_refused(read, content, name):
 @pytest.mark.parametrize(
     ("content", "old", "new", "message"),
     [
-        (LP, "General\n k\n", "", "continuous variables are not supported.*'k'"),
-        (LP, "y + k <= 3", "y <= 3", "unbounded variables are not supported: 'k'"),
+        (LP, "General\n k\n", "", "continuous variables may not be in a product.*'k'"),
         (LP, "End", "Semi-continuous\n k\nEnd", "semi-integer variables are not supported.*'k'"),
         (LP, "y + k <=", "[ y * k ] <=", "line 5: quadratic constraints are not supported: 'room"),
         (LP, " x - y >= 0", " if: x = 1 -> y <= 0", "line 6: indicator constraints are not supported: 'if"),
@@ -161,19 +160,10 @@ def test_what_cannot_be_kept_is_refused_by_name(read, content, old, new, message
         read(content.replace(old, new))
 
 
-@pytest.mark.parametrize(
-    ("constraint", "options", "message"),
-    [
-        (dimod.Real("r") <= 1, {}, "continuous variables are not supported: 'r'"),
-        (dimod.Integer("i") >= 1, {}, "unbounded variables are not supported: 'i'"),
-        (dimod.Binary("x") * dimod.Binary("y") <= 0, {}, "quadratic constraints are not supported: 'new'"),
-        (dimod.Binary("x") <= 0, {"weight": 2}, r"soft \(weighted\) constraints are not supported: 'new'"),
-    ],
-)
-def test_what_a_cqm_cannot_keep_is_refused_by_name(constraint, options, message):
+def test_a_quadratic_constraint_of_a_cqm_is_refused_by_name():
     model = the_cqm()
-    model.add_constraint(constraint, label="new", **options)
-    with pytest.raises(InputError, match=message):
+    model.add_constraint(dimod.Binary("x") * dimod.Binary("y") <= 0, label="new")
+    with pytest.raises(InputError, match="quadratic constraints are not supported: 'new'"):
         load(model)
 
 

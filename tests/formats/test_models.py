@@ -124,7 +124,6 @@ def model_json(**changes):
         (saved_model(MODEL)[:200], {}, "cut short"),
         (saved_model(MODEL).replace(np.float64(3).tobytes(), bytes(8), 1), {}, "two copies"),
         (saved_model(MODEL).replace(b"BQM\x02", b"BQM\x03"), {}, "version 3"),
-        (saved_model(dimod.QuadraticModel()), {}, "only the formats bqm and cqm"),
         (model_json(offset=None), {}, "lacks the key 'offset'"),
         (model_json(num_interactions=2), {}, "num_interactions must be the number 1, as listed, got 2"),
         (model_json(quadratic_head=[2]), {}, "from 0 to 1"),

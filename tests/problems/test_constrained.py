@@ -120,7 +120,6 @@ def test_the_fingerprint_sees_the_limits():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"upper": [1, None], "labels": "ab"}, "unbounded variables are not supported: 'b'"),
         ({"lower": 0.2, "upper": 0.8}, "no whole number lies within the bounds of 0, 1"),
         ({"matrix": [[1, 1]]}, "need at_least, at_most or both"),
         ({"matrix": [[1]], "at_most": 1}, "one column per variable, got 1 for 2"),

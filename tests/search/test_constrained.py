@@ -34,7 +34,7 @@ def test_a_budget_in_steps_repeats_on_any_number_of_threads():
 def test_an_infeasible_start_neither_wins_nor_reaches_the_target():
     bag = Constrained(np.ones(40), [np.arange(1, 41)], at_most=55, maximize=True)
     seen = []
-    result = solve(bag, steps=200, seed=0, target=20, initial=[1] * 40, callback=seen.append)
+    result = solve(bag, steps=200, seed=0, exact=False, target=20, initial=[1] * 40, callback=seen.append)
     assert (result.objective, result.feasible, result.details["stopped"]) == (10, True, "steps")
     assert max(progress.objective for progress in seen) == 10
 
@@ -50,7 +50,7 @@ def test_infeasible_is_said_only_with_a_proof():
     twice = Constrained(
         np.ones(40), np.ones((2, 40)), [None, 6], [5, None], constraint_labels=["few", "many"]
     )
-    result = solve(twice, steps=100, seed=0)
+    result = solve(twice, steps=100, seed=0, exact=False)
     assert (result.details["stopped"], sum(result.violations.values())) == ("steps", 1)
     result = solve(Constrained(np.ones(40), np.ones((1, 40)), 41, constraint_labels=[("all", 1)]))
     assert (result.details["stopped"], result.violations) == ("infeasible", {("all", 1): 1})

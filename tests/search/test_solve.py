@@ -306,7 +306,7 @@ def test_searchers_that_trade_their_elite_beat_the_best_of_them_alone():
         ({"steps": 2.5}, "steps must be"),
         ({"preset": "fast"}, "preset must be"),
         ({"initial": [1, -1]}, "must have 600 values"),
-        ({"initial": {0: 1}}, "no value for variable 1"),
+        ({"initial": {"x": 1}}, "names no variable"),
         ({"parameters": "missing.json"}, "missing.json"),
     ],
 )

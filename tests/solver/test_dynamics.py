@@ -54,4 +54,8 @@ def test_the_doctor_checks_the_dynamics_that_have_a_form_of_their_own(monkeypatc
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
     monkeypatch.setattr(table, "TABLE", [spec for spec in table.TABLE if spec.dynamics.sample])
     checks = diagnose()["checks"]
-    assert [(check["backend"], check["faults"]) for check in checks] == [("moves", {}), ("swaps", {})]
+    assert {check["backend"]: check["faults"] for check in checks} == {
+        "moves": {},
+        "swaps": {},
+        "weighting": {},
+    }

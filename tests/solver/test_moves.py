@@ -68,3 +68,22 @@ def test_the_kernel_keeps_count_of_its_energy_at_any_scale(scale):
     state = backend.start(MoveRecipe().parameters(1, 300), 1, 0, None)
     energy = state.advance(0, 300)[0]
     assert energy == pytest.approx(problem.objective(state.best_spins()[0]), rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("capacity", [None, 21])
+def test_heat_baths_colour_a_graph_and_keep_count_of_the_energy(capacity):
+    n, colours, rng = 60, 3, np.random.default_rng(0)
+    planted = np.arange(n) % colours
+    edges = np.triu((rng.random((n, n)) < 0.15) & (planted[:, None] != planted))
+    rows = np.vstack([np.kron(np.eye(n), np.ones(colours)), np.kron(np.ones(n), np.eye(colours))])
+    problem = Constrained(
+        np.zeros(n * colours),
+        rows,
+        [1] * n + [None] * colours,
+        [1] * n + [capacity] * colours,
+        quadratic=np.kron(edges, np.eye(colours)),
+    )
+    state = MoveBackend(MoveModel.of(problem)).start(MoveRecipe().parameters(1, 2000), 4, 0, None)
+    energies, found = state.advance(0, 2000), state.best_spins()
+    assert not any(map(problem.violations, found))
+    assert energies.tolist() == [problem.objective(each) for each in found] and energies.min() == 0

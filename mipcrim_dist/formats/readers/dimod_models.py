@@ -89,9 +89,7 @@ def read_saved_model(data: bytes, reading: Reading) -> Problem:
     """The layout is that in the documentation of `BinaryQuadraticModel.to_file`."""
     if not data.startswith(DIMOD_SIGNATURES[0]):
         name = "constrained" if data[5:6] == b"C" else "discrete" if data[5:6] == b"D" else "general"
-        raise reading.error(
-            f"this is one of dimod's {name} quadratic models; only the formats bqm and cqm are read"
-        )
+        raise reading.error(f"this is one of dimod's {name} quadratic models, whose format is cqm, not bqm")
     stream = _Stream(data, len(DIMOD_SIGNATURES[0]), reading)
     with _refusing_damage(reading):
         if (version := int(stream.take("u1", 2)[0])) > _NEWEST_SAVED_VERSION:

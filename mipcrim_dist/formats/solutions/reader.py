@@ -1,34 +1,37 @@
-"""Reading a solution back: from our own files, from `--json` output, or from a plain list of values."""
+"""Reading a solution back: from our own files, `--json` output, .sol files, or a plain list of values."""
 
 import codecs
 import csv
 import io
+import math
 import os
 import re
 import unicodedata
 from collections import defaultdict, deque
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats.files import PARQUET_SIGNATURE
 from mipcrim_dist.formats.readers.numpy_files import NPY_SIGNATURE, read_npy
 from mipcrim_dist.formats.reading import Reading, quoted
+from mipcrim_dist.formats.solutions.sol_files import read_sol
 from mipcrim_dist.formats.solutions.writer import FORMAT_VERSION, METADATA_KEY, plain_label, spreadsheet_cell
 from mipcrim_dist.formats.storage import read_bytes
 from mipcrim_dist.formats.text.decoding import decode, parse_json
 from mipcrim_dist.formats.text.numerals import is_number, whole
 from mipcrim_dist.formats.text.rows import Text
 from mipcrim_dist.problems import Constrained, Problem
-from mipcrim_dist.problems.arrays import Array, Spins
+from mipcrim_dist.problems.arrays import Number, Spins
 
 _VALUES = {-1: -1, 0: 0, 1: 1}
 _WRITTEN_VALUE = re.compile(r"([-+]?[01])(?:[.,]0*)?(?:[eE]\+0+)?")
-_OWN_ROW = re.compile(rb'(?:"((?:[^"]++|"")*+)"|(-?\d++)),(-?\d++)\n')
+# Other solvers write integers that are off by their tolerance.
+_NEARLY_WHOLE = 1e-5
+_OWN_ROW = re.compile(rb'(?:"((?:[^"]++|"")*+)"|(-?\d++)),(-?\d[\d.e+-]*+)\n')
 _OWN_CSV = re.compile(
     b"(?:%s)?label,value_v%d\n((?:%s)*+)" % (codecs.BOM_UTF8, FORMAT_VERSION, _OWN_ROW.pattern)
 )
@@ -43,6 +46,8 @@ class SavedSolution:
     labels: list[Any] | None = None
     lines: list[int] | None = None
     about: dict[str, Any] = field(default_factory=dict)
+    omits_zeros: bool = False
+    is_rough: bool = False  # whether its integers may be slightly off
 
     def error(self, place: int, cause: str) -> InputError:
         if self.lines:
@@ -50,43 +55,78 @@ class SavedSolution:
         return self.reading.error(f"entry {place + 1}: {cause}")
 
     def for_problem(self, problem: Problem) -> Spins:
-        """The values in the problem's own order."""
-        if (kind := self.about.get("kind", problem.kind)) != problem.kind:
-            raise self.reading.error(f"this solves a problem of kind {kind}, not {problem.kind}; see --kind")
-        if isinstance(problem, Constrained):
-            integers = self._in_order(np.array([self._integer(k) for k in range(len(self.values))]), problem)
-            try:
-                return problem.checked(integers)
-            except InputError as error:
-                raise self.reading.error(str(error)) from None
-        values = np.array([self._value(place) for place in range(len(self.values))], dtype=np.int8)
-        # The sides of a cut or a partition are often written 0 and 1, and either naming means the same.
-        if problem.kind in ("maxcut", "partition") and (values >= 0).all():
-            values = 2 * values - 1
-        if (wrong := np.flatnonzero(~np.isin(values, problem.states))).size:
-            low, high = problem.states
-            raise self.error(int(wrong[0]), f"a value must be {low} or {high}, got {values[wrong[0]]}")
-        return self._in_order(values, problem)
-
-    def _in_order(self, values: Array, problem: Problem) -> Array:
-        if self.labels is not None:
-            return values[self._order(self.labels, problem)]
-        if len(values) != problem.n:
-            raise self.reading.error(
-                f"it has {len(values)} values, but the instance has {problem.n} variables"
+        """All the values, in the problem's own order."""
+        places = self._places(problem)
+        if strangers := self._strangers(places):
+            raise self.error(
+                strangers[0], f"{quoted(self._label(strangers[0]))} is not a variable of the instance"
             )
-        return values
+        if -1 in places and not self.omits_zeros:
+            missing = quoted(str(plain_label(problem.labels[places.index(-1)])))
+            raise self.reading.error(
+                f"it has {len(self.values)} of {problem.n} values, and none for {missing}"
+            )
+        values = list(self._by_variable(problem, places).values())
+        try:
+            return problem.checked(values)
+        except InputError as error:
+            raise self.reading.error(str(error)) from None
 
-    def _integer(self, place: int) -> int:
+    def given(self, problem: Problem) -> dict[Hashable, Number]:
+        """The values that it has, by label. One that names no variable stays under the file's own text."""
+        if (
+            self.labels is None
+            and len(self.values) == 2 != problem.n
+            and self.lines
+            and len(set(self.lines)) == 1
+        ):
+            self.labels, self.values = self.values[:1], self.values[1:]
+        places = self._places(problem)
+        if self.values and max(places, default=-1) < 0:
+            raise self.error(
+                0, f"{quoted(self._label(0))} is not a variable of the instance, nor is any other"
+            )
+        strangers: dict[Hashable, Number] = dict.fromkeys(map(self._label, self._strangers(places)), 0)
+        return {**strangers, **self._by_variable(problem, places)}
+
+    def _label(self, place: int) -> str:
+        return str((self.labels or self.values)[place])
+
+    def _strangers(self, places: list[int]) -> list[int]:
+        return sorted(set(range(len(self.values))).difference(places))
+
+    def _by_variable(self, problem: Problem, places: list[int]) -> dict[Hashable, Number]:
+        listed = [index for index, place in enumerate(places) if place >= 0]
+        values: list[Any]
+        if isinstance(problem, Constrained):
+            values = [self._number(places[index], problem.continuous[index]) for index in listed]
+        else:
+            values = [self._value(places[index]) for index in listed]
+            # The sides of a cut or a partition are often written 0 and 1, and either naming means the same.
+            if problem.kind in ("maxcut", "partition") and -1 not in values:
+                values = [2 * value - 1 for value in values]
+            low, high = problem.states
+            if wrong := [(places[k], v) for k, v in zip(listed, values, strict=True) if v not in (low, high)]:
+                raise self.error(min(wrong)[0], f"a value must be {low} or {high}, got {min(wrong)[1]}")
+        zero = 0 if isinstance(problem, Constrained) else problem.states[0]
+        zeros = dict.fromkeys(problem.labels if self.omits_zeros else (), zero)
+        return zeros | {problem.labels[index]: value for index, value in zip(listed, values, strict=True)}
+
+    def _number(self, place: int, continuous: bool) -> Number:
         value = self.values[place]
         written = str(value).strip().replace("−", "-")
-        number = whole(written)
-        with suppress(ValueError):
-            if number is None and (real := float(value if isinstance(value, bool) else written)).is_integer():
-                number = int(real)
-        if number is None:
-            raise self.error(place, f"a value must be a whole number, got {quoted(written)}")
-        return number
+        if (number := whole(written)) is not None:
+            return number
+        with suppress(ValueError, OverflowError):
+            # A spreadsheet may have saved a decimal comma.
+            real = float(value if isinstance(value, bool) else written.replace(",", ".", int(continuous)))
+            if abs(real - round(real)) <= _NEARLY_WHOLE * self.is_rough and not continuous:
+                return round(real)
+            if continuous and math.isfinite(real):
+                return real
+        raise self.error(
+            place, f"a value must be a {'whole ' * (not continuous)}number, got {quoted(written)}"
+        )
 
     def _value(self, place: int) -> int:
         value = self.values[place]
@@ -96,26 +136,33 @@ class SavedSolution:
             return _VALUES[int(value)]
         raise self.error(place, f"a value must be -1, 0 or 1, got {quoted(str(value))}")
 
-    def _order(self, labels: list[Any], problem: Problem) -> list[int]:
-        """For each variable, its place in the file."""
+    def _places(self, problem: Problem) -> list[int]:
+        """For each variable, its place in the file, or −1."""
+        if (kind := self.about.get("kind", problem.kind)) != problem.kind:
+            raise self.reading.error(f"this solves a problem of kind {kind}, not {problem.kind}; see --kind")
+        if self.labels is None:
+            if (count := len(self.values)) != problem.n:
+                raise self.reading.error(f"it has {count} values, but the instance has {problem.n} variables")
+            return list(range(problem.n))
         plain = [plain_label(label) for label in problem.labels]
-        given, wanted = list(map(str, labels)), list(map(str, plain))
+        given, wanted = list(map(str, self.labels)), list(map(str, plain))
         written = [str(spreadsheet_cell(label)) for label in plain]
         if given in (wanted, written):
             return list(range(problem.n))
         # A spreadsheet may keep or drop the apostrophe that guards a formula, and pad a cell with spaces.
-        for found, sought in (given, written), (given, wanted), (map(_bare, given), list(map(_bare, wanted))):
-            places: dict[str, deque[int]] = defaultdict(deque)
-            for place, label in enumerate(found):
-                places[label].append(place)
-            order = [places[label].popleft() if places[label] else -1 for label in sought]
-            if len(given) == problem.n and -1 not in order:
-                return order
-        if extra := [left[0] for left in places.values() if left]:
-            cause = "is repeated" if given[min(extra)] in wanted else "is not a variable of the instance"
-            raise self.error(min(extra), f"{quoted(given[min(extra)])} {cause}")
-        missing = quoted(wanted[order.index(-1)])
-        raise self.reading.error(f"it has {len(given)} of {problem.n} values, and none for {missing}")
+        tries = (given, written), (given, wanted), (list(map(_bare, given)), list(map(_bare, wanted)))
+        order = min((_matched(found, sought) for found, sought in tries), key=lambda each: each.count(-1))
+        taken = {given[place] for place in order if place >= 0}
+        if repeated := [place for place in self._strangers(order) if given[place] in taken]:
+            raise self.error(repeated[0], f"{quoted(given[repeated[0]])} is repeated")
+        return order
+
+
+def _matched(found: list[str], sought: list[str]) -> list[int]:
+    places: dict[str, deque[int]] = defaultdict(deque)
+    for place, label in enumerate(found):
+        places[label].append(place)
+    return [places[label].popleft() if places[label] else -1 for label in sought]
 
 
 def _bare(label: str) -> str:
@@ -139,6 +186,8 @@ def read_saved(path: str | os.PathLike[str]) -> SavedSolution:
     content = decode(data, reading)
     if content.lstrip().startswith(("{", "[")):
         return _from_json(parse_json(content, reading), reading)
+    if sol := read_sol(content, reading):
+        return SavedSolution(reading, sol.values, sol.names, sol.lines, {}, sol.omits_zeros, is_rough=True)
     return _from_text(content, reading)
 
 
@@ -220,7 +269,9 @@ def _from_text(content: str, reading: Reading) -> SavedSolution:
             is_number(rows[0][1][-1].strip()) and len(rows[0][1]) <= max(2, len(rows[-1][1]))
         ):
             rows.pop(0)
-        labelled = len(rows) > 1 and len(rows[0][1]) == 2
+        labelled = (
+            bool(rows) and len(rows[0][1]) == 2 and (len(rows) > 1 or not is_number(rows[0][1][0].strip()))
+        )
     if not labelled:
         listed = [(line, cell) for line, cells in rows for cell in cells]
         return SavedSolution(reading, [cell for _, cell in listed], lines=[line for line, _ in listed])

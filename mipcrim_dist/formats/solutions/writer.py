@@ -94,6 +94,7 @@ def _as_parquet(labels: list[int | str], values: list[int], about: dict[str, Any
     ids = all(isinstance(label, int) and abs(label) < 2**63 for label in labels)
     column = pa.array(labels, pa.int64()) if ids else pa.array(list(map(str, labels)), pa.string())
     width = pa.int64() if about["kind"] == Constrained.kind else pa.int8()
+    width = pa.float64() if values and isinstance(values[0], float) else width
     table = pa.table(
         {"label": column, "value": pa.array(values, width)}, metadata={METADATA_KEY: to_json(about)}
     )

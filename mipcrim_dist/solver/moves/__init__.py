@@ -48,6 +48,11 @@ def _presets(model: "MoveModel") -> list[MoveRecipe]:
     if len(model.terms.low):
         settings = (0.01, 0.4), (0.12, 0.25), (0.12, 0.08)
         return [MoveRecipe(hot=0.35, cooling=cooling, broken=broken) for cooling, broken in settings]
+    # A group freezes only once very few of its draws go uphill.
+    if (model.terms.group_ones == 1).any():
+        return [
+            MoveRecipe(hot=hot, cooling=cooling) for hot, cooling in ((0.04, 0.007), (0.15, 0.02), (0.4, 0.1))
+        ]
     # The variants suit a large rugged objective, and one with fine terms beside coarse ones.
     return [MoveRecipe(), MoveRecipe(hot=0.12, cooling=0.2), MoveRecipe(hot=0.5, cooling=0.003)]
 

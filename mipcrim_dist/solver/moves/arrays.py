@@ -64,7 +64,9 @@ class Part(NamedTuple):
     """Variables that share no constraint with the others, and the numbers of their grids and rows."""
 
     grids: Array
-    grouped: Array
+    one_hots: Array  # the numbers of those groups
+    counted: Array  # the variables of the other groups
+    linked: Array  # the variables of any group that are in a row
     free: Array
     rows: Array
     ones: int  # how many variables of the grids and groups can move at a time
@@ -91,6 +93,7 @@ class Replica(NamedTuple):
     side: Floats  # rows · x
     weight: Floats  # what each unit of a row's violation costs
     place: Array  # at the start of each grid's own stretch: the column of each row's 1
+    chosen: Array  # each one-hot group's 1, unless an exchange has moved it
     floor: Floats  # for each two rows of a grid: at most what the products add to the cost of their swap
     best: Floats
     changed: Array  # the variables that may differ from `best`
@@ -114,6 +117,7 @@ def blank_replica(terms: Terms, seed: int) -> Replica:
         side=np.zeros(rows),
         weight=np.zeros(rows),
         place=np.zeros(terms.grid_start[-1], np.uint32),
+        chosen=terms.group_start[:-1].copy(),
         floor=np.zeros(terms.grid_start[-1]),
         best=np.zeros(n),
         changed=np.zeros(n, np.uint32),

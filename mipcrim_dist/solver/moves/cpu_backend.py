@@ -73,7 +73,8 @@ class MoveReplicas:
 def _leg_sweeps(terms: Terms, part: Part) -> int:
     cells = np.diff(terms.grid_start)[part.grids].sum()
     entries = np.diff(terms.rows.start)[part.rows].sum()
-    return max(int(_MOVES_PER_LEG // (1 + cells + 16 * (len(part.grouped) + len(part.free) + entries))), 1)
+    cells += np.diff(terms.group_start)[part.one_hots].sum()
+    return max(int(_MOVES_PER_LEG // (1 + cells + 16 * (len(part.counted) + len(part.free) + entries))), 1)
 
 
 def _replica_at(model: MoveModel, state: Array | None, rng: np.random.Generator) -> Replica:

@@ -1,4 +1,4 @@
-"""One replica's sweeps: single steps, pairs in a constraint, exchanges between groups, swaps in a grid."""
+"""One replica's sweeps: single steps, heat baths, pairs in a row, exchanges and swaps."""
 
 import math
 from typing import Any
@@ -18,6 +18,8 @@ _inner = njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 # Metropolis accepts a move that costs less than the temperature times an exponential draw.
 _DRAWS = 4096
 _EXPONENTIAL = np.random.default_rng(0).permutation(-np.log((np.arange(_DRAWS) + 0.5) / _DRAWS))
+# The lowest of some costs, each plus the temperature times one of these, is a heat bath's draw.
+_GUMBEL = np.log(_EXPONENTIAL)
 # A variable looks at this many partners, so a sweep's cost is linear in the length of a constraint.
 _PARTNERS = 64
 # Weights and the temperature stay within this factor of a step's typical cost.
@@ -232,8 +234,8 @@ def _pairs(terms: Terms, replica: Replica, part: Part, raised: int) -> None:
     """Two steps at once, from each 1 of a group, and from as many free variables at 0 as above it."""
     rest, at_zero = terms.products.rest, len(part.free) - raised
     starts = _movers(part, raised)
-    for number in range(len(part.grouped) + len(part.free)):
-        i = part.grouped[number] if number < len(part.grouped) else part.free[number - len(part.grouped)]
+    for number in range(len(part.counted) + len(part.free)):
+        i = part.counted[number] if number < len(part.counted) else part.free[number - len(part.counted)]
         home = terms.home[i]
         if home != FREE:
             if replica.x[i] == 0:
@@ -245,19 +247,49 @@ def _pairs(terms: Terms, replica: Replica, part: Part, raised: int) -> None:
         step = _random_step(terms, replica, i)
         own = _own_cost(terms, replica, i, step)
         _try_sides(terms, replica, i, step)
-        scattered = rest.start[i + 1] if home == FREE or terms.group_ones[home] > 1 else 0
-        for k in range(rest.start[i], scattered):
+        for k in range(rest.start[i], rest.start[i + 1]):
             replica.scratch[rest.where[k]] = rest.value[k]
         if home == FREE:
             partner, other, cost = _partner_in_row(terms, replica, i, step, own)
         else:
             partner, other, cost = _partner_in_group(terms, replica, i, own)
-        for k in range(rest.start[i], scattered):
+        for k in range(rest.start[i], rest.start[i + 1]):
             replica.scratch[rest.where[k]] = 0
         _try_sides(terms, replica, i, -step)
         if partner >= 0:
             for k in range(2):
                 _take(terms, replica, partner if k else i, other if k else step)
+            _record(terms, replica, cost)
+
+
+@_inner
+def _heat_baths(terms: Terms, replica: Replica, part: Part) -> None:
+    """Each one-hot group draws its 1 afresh from its members' costs. Only a change touches the products."""
+    temperature, slope = replica.tally[0].temperature, replica.slope
+    for number in range(len(part.one_hots)):
+        group = part.one_hots[number]
+        begin, end, old = terms.group_start[group], terms.group_start[group + 1], replica.chosen[group]
+        while replica.x[old] == 0:
+            old = old + 1 if old + 1 < end else begin
+        draws, new, lowest, cost = _below(replica, _DRAWS), old, np.inf, 0.0
+        if terms.columns.start[end] == terms.columns.start[begin]:
+            for j in range(np.uint64(begin), np.uint64(end)):
+                drawn = slope[j] + temperature * _GUMBEL[(np.uint64(draws) + j) & np.uint64(_DRAWS - 1)]
+                new, lowest = (np.int64(j), drawn) if drawn < lowest else (new, lowest)
+        else:
+            leaving = _penalty(terms, replica, old, -1.0)
+            _try_sides(terms, replica, old, -1.0)
+            for j in range(begin, end):
+                entering = _penalty(terms, replica, j, 1.0)
+                drawn = slope[j] + entering + temperature * _GUMBEL[(draws + j) & (_DRAWS - 1)]
+                if drawn < lowest:
+                    new, lowest, cost = j, drawn, leaving + entering
+            _try_sides(terms, replica, old, 1.0)
+        replica.chosen[group] = new
+        if new != old:
+            cost += slope[new] - slope[old]
+            for k in range(2):
+                _take(terms, replica, new if k else old, 1.0 if k else -1.0)
             _record(terms, replica, cost)
 
 
@@ -296,8 +328,8 @@ def _member_in_row(terms: Terms, replica: Replica, group: int, row: int) -> Any:
 def _exchanges(terms: Terms, replica: Replica, part: Part) -> None:
     """Let the ones of two groups trade rows, as two jobs trade machines."""
     rows, x, home = terms.rows, replica.x, terms.home
-    for number in range(len(part.grouped)):
-        old = part.grouped[number]
+    for number in range(len(part.linked)):
+        old = part.linked[number]
         if x[old] == 0:
             continue
         begin, end = terms.group_start[home[old]], terms.group_start[home[old] + 1]
@@ -404,6 +436,7 @@ def anneal(terms: Terms, replica: Replica, part: Part, schedule: Schedule, first
         for grid in part.grids:
             _swaps(terms, replica, terms.grid_start[grid], terms.grid_start[grid + 1])
         if sweep < sweeps:
+            _heat_baths(terms, replica, part)
             _pairs(terms, replica, part, raised)
             _exchanges(terms, replica, part)
         _single_steps(terms, replica, part, sweep >= annealed)

@@ -33,9 +33,13 @@ def _leaders(terms: Terms) -> Array:
 def part_with(terms: Terms, inside: Array) -> Part:
     grids = np.flatnonzero(inside[terms.grid_start[:-1]])
     ones = np.minimum(terms.group_ones, np.diff(terms.group_start) - terms.group_ones)
+    is_one_hot = terms.group_ones == 1
+    grouped = np.flatnonzero(inside & (terms.home >= 0))
     return Part(
         grids=grids,
-        grouped=np.flatnonzero(inside & (terms.home >= 0)),
+        one_hots=np.flatnonzero(inside[terms.group_start[:-1]] & is_one_hot),
+        counted=grouped[~is_one_hot[terms.home[grouped]]],
+        linked=grouped[np.diff(terms.columns.start)[grouped] > 0],
         free=np.flatnonzero(inside & (terms.home == FREE)),
         rows=np.flatnonzero(inside[_leaders(terms)]),
         ones=int(

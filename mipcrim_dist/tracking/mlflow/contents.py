@@ -129,8 +129,9 @@ def _best_figures(sweep: SweepReader, index: int) -> Iterator[tuple[str, float]]
     instance, incumbent = sweep.info.instances[index], sweep.incumbents[index]
     if (best := incumbent.best) is None:
         return
-    if incumbent.bound is not None:
-        yield "bound", incumbent.bound
+    yield from (
+        (name, as_float(figure)) for name, figure in incumbent.bound_figures().items() if figure is not None
+    )
     if instance.has_constraints:
         yield from (("feasible", float(not best.infeasibility)), ("infeasibility", best.infeasibility))
     yield from (("energy_best", best.energy), ("sync", best.sync))

@@ -6,7 +6,7 @@ from typing import Any
 
 from mipcrim_dist.tracking.folder.reader import SweepReader
 from mipcrim_dist.tracking.mlflow.contents import LONGEST_TEXT
-from mipcrim_dist.tracking.outcome import headline, origin, shown
+from mipcrim_dist.tracking.outcome import bound_in_words, headline, origin, shown
 from mipcrim_dist.tracking.stages import stages_of
 
 _MOST_INSTANCES = 6
@@ -41,7 +41,8 @@ def _bests(sweep: SweepReader) -> Iterable[str]:
             yield f"- On {_text(instance.name)}: **no feasible solution**. {nearest}"
         elif best:
             known = "" if instance.best_known is None else f" (best known: {instance.best_known})"
-            yield f"- Best on {_text(instance.name)}: **{best.objective}**{known}, found in {origin(best)}."
+            found = f"found in {origin(best)}. {bound_in_words(sweep, index)}"
+            yield f"- Best on {_text(instance.name)}: **{best.objective}**{known}, {found}"
 
 
 def _stages(sweep: SweepReader) -> Iterable[str]:

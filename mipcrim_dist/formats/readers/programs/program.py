@@ -98,6 +98,8 @@ class Program:
             quadratic=self.products.triplets(n, n),
             lower=[None if bound <= -NO_BOUND else bound for bound in lower],
             upper=[None if bound >= NO_BOUND else bound for bound in upper],
+            # Modelling tools write the objective's constant as a continuous variable that is fixed at 1.
+            continuous=[not v.integer and not (v.lower == v.upper and v.lower % 1 == 0) for v in variables],
             offset=plain([self.offset])[0],
             labels=list(self.columns),
             constraint_labels=self._constraint_labels(),
@@ -105,18 +107,9 @@ class Program:
         )
 
     def _refuse_unsupported_variables(self) -> None:
-        found: dict[str, list[str]] = {}
-        for v in self.variables:
-            if v.semi:
-                found.setdefault("semi-integer" if v.integer else "semi-continuous", []).append(v.name)
-            # Modelling tools write the objective's constant as a continuous variable that is fixed at 1.
-            elif not v.integer and not (v.lower == v.upper and v.lower % 1 == 0):
-                found.setdefault("continuous", []).append(v.name)
-        if found:
-            what = max(found)
-            raise self.reading.error(
-                f"{what} variables are not supported, only binary and integer: {listed(found[what])}"
-            )
+        for integer, what in (True, "semi-integer"), (False, "semi-continuous"):
+            if names := [v.name for v in self.variables if v.semi and v.integer == integer]:
+                raise self.reading.error(f"{what} variables are not supported: {listed(names)}")
 
     def _is_open(self, row: int, limit: Exact, spread: Exact) -> bool:
         """Whether an upper limit, with the range that widens it, stands for none."""
