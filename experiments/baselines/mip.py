@@ -1,6 +1,7 @@
-"""CP-SAT and SCIP on a problem with constraints. Neither's time to build the model is counted."""
+"""CP-SAT, HiGHS and SCIP alone on a problem with constraints. The time to build a model is not counted."""
 
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ def cp_sat(problem: Constrained, path: Path, seconds: float, cores: int) -> Outc
     x = [model.new_int_var(low, high, "") for low, high in zip(problem.least, problem.most, strict=True)]
     low, high = np.where(rows.has_low, rows.low, -(2**60)), np.where(rows.has_high, rows.high, 2**60)
     for row, limits in enumerate(zip(low, high, strict=True)):
-        own = np.flatnonzero(rows.rows == row)
+        own = slice(*rows.starts[row : row + 2])
         side = cp_model.LinearExpr.weighted_sum(
             [x[i] for i in rows.columns[own]], rows.coefficients[own].tolist()
         )
@@ -45,6 +46,33 @@ def cp_sat(problem: Constrained, path: Path, seconds: float, cores: int) -> Outc
     found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
     solution = np.array([solver.value(each) for each in x]) if found else None
     return Outcome(solution, status == cp_model.OPTIMAL, solver.wall_time)
+
+
+def highs(problem: Constrained, path: Path, seconds: float, cores: int) -> Outcome:
+    """It reads the file itself, and is asked for the optimum, not for its default gap of 0.01%."""
+    import highspy
+
+    solver = highspy.Highs()
+    for name, value in {
+        "output_flag": False,
+        "time_limit": seconds,
+        "threads": cores,
+        "mip_rel_gap": 0.0,
+    }.items():
+        solver.setOptionValue(name, value)
+    with tempfile.TemporaryDirectory() as folder:
+        (plain := Path(folder, path.name.removesuffix(".xz"))).write_bytes(
+            read_bytes(path, Reading(str(path)))
+        )
+        solver.readModel(str(plain))
+    began = time.perf_counter()
+    solver.run()
+    spent, found = time.perf_counter() - began, solver.getSolution()
+    if not found.value_valid:
+        return Outcome(None, False, spent)
+    values = dict(zip(solver.getLp().col_names_, found.col_value, strict=True))
+    solution = np.array([round(values[str(label)]) for label in problem.labels])
+    return Outcome(solution, solver.getModelStatus() == highspy.HighsModelStatus.kOptimal, spent)
 
 
 def scip(problem: Constrained, path: Path, seconds: float, cores: int) -> Outcome:
