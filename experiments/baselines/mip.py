@@ -2,6 +2,8 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -48,6 +50,16 @@ def cp_sat(problem: Constrained, path: Path, seconds: float, cores: int) -> Outc
     return Outcome(solution, status == cp_model.OPTIMAL, solver.wall_time)
 
 
+@contextmanager
+def _unpacked(path: Path) -> Iterator[str]:
+    """A plain copy, whose suffix tells a solver the format."""
+    with tempfile.TemporaryDirectory() as folder:
+        (plain := Path(folder, path.name.removesuffix(".xz"))).write_bytes(
+            read_bytes(path, Reading(str(path)))
+        )
+        yield str(plain)
+
+
 def highs(problem: Constrained, path: Path, seconds: float, cores: int) -> Outcome:
     """It reads the file itself, and is asked for the optimum, not for its default gap of 0.01%."""
     import highspy
@@ -60,11 +72,8 @@ def highs(problem: Constrained, path: Path, seconds: float, cores: int) -> Outco
         "mip_rel_gap": 0.0,
     }.items():
         solver.setOptionValue(name, value)
-    with tempfile.TemporaryDirectory() as folder:
-        (plain := Path(folder, path.name.removesuffix(".xz"))).write_bytes(
-            read_bytes(path, Reading(str(path)))
-        )
-        solver.readModel(str(plain))
+    with _unpacked(path) as plain:
+        solver.readModel(plain)
     began = time.perf_counter()
     solver.run()
     spent, found = time.perf_counter() - began, solver.getSolution()
@@ -81,9 +90,8 @@ def scip(problem: Constrained, path: Path, seconds: float, cores: int) -> Outcom
 
     model = Model()
     model.hideOutput()
-    with tempfile.TemporaryDirectory() as folder:
-        (plain := Path(folder, "model.lp")).write_bytes(read_bytes(path, Reading(str(path))))
-        model.readProblem(str(plain))
+    with _unpacked(path) as plain:
+        model.readProblem(plain)
     model.setParam("limits/time", seconds)
     model.optimize()
     if not model.getNSols():

@@ -37,7 +37,7 @@ def solve(request: Request, hints: deque[Any], send: Callable[[Report], None]) -
 
     solver = cp_model.CpSolver()
     parameters = solver.parameters
-    parameters.num_workers, parameters.interleave_search = 1, not request.hasty
+    parameters.num_workers, parameters.interleave_search = 1, True
     parameters.random_seed, parameters.max_time_in_seconds = request.seed, request.seconds
     parameters.absolute_gap_limit, parameters.catch_sigint_signal = 0, False
     solver.best_bound_callback = lambda bound: send(Report(bound=bound))

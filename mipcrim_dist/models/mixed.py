@@ -43,9 +43,8 @@ class MixedModel(ProgramModel[ProgramView]):
         return float(energies[place]), states[place]
 
     def descend(self, rows: Array) -> Descent:
-        after, view = np.array([self.polish(row)[1] for row in rows]), self.view
-        syncs = [np.array([view.source.sync(row) for row in each]) for each in (after, rows)]
-        return Descent(after, view.energies(after), syncs[0], view.energies(rows), syncs[1])
+        after = np.array([self.polish(row)[1] for row in rows])
+        return Descent.between(rows, after, self.view.energies, self.view.source)
 
     def restrict(self, state: Array, groups: Array) -> Reduction:
         """It keeps the whole state, with the other variables held by their bounds."""

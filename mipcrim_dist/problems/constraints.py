@@ -19,6 +19,12 @@ from mipcrim_dist.problems.rationals import Rationals
 _LEAST_VIOLATION, _MOST_VIOLATION = 1e-300, 10**100
 
 
+def reach(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each row's left side can be, within these bounds."""
+    rising, falling = matrix.maximum(0), matrix.minimum(0)
+    return rising @ lower + falling @ upper, rising @ upper + falling @ lower
+
+
 class Constraints:
     """at_least ≤ matrix · x ≤ at_most, row by row, judged in whole numbers.
 

@@ -13,6 +13,7 @@ from scipy import sparse
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.problems.constrained import Constrained, listed
+from mipcrim_dist.problems.constraints import reach
 from mipcrim_dist.problems.integers import by_row
 from mipcrim_dist.problems.rationals import Rationals, Triplets
 from mipcrim_dist.problems.real_rows import TOLERANCE
@@ -120,11 +121,7 @@ class SoftConstrained(Spelt):
         squared, hidden = soft.squared[self._rows], np.arange(len(self._rows))
         weights = Rationals.of(soft.weights[self._rows]).fractions()
         costs = weights * [Fraction(1, int(scale)) for scale in self._scales ** (1 + squared)]
-        rising, falling = soft.matrix.maximum(0), soft.matrix.minimum(0)
-        reach = (
-            (rising @ plain.lower + falling @ plain.upper)[under],
-            (rising @ plain.upper + falling @ plain.lower)[over],
-        )
+        least, most = reach(soft.matrix, plain.lower, plain.upper)
         slack = sparse.csr_array((-self._signs / self._scales, (self._rows, hidden)), (count, len(hidden)))
         terms, size = plain.terms, n + len(hidden)
         ends = (np.append(own, n + hidden[squared]) for own in (terms.rows, terms.columns))
@@ -141,7 +138,7 @@ class SoftConstrained(Spelt):
                 next(ends), next(ends), np.append(terms.values.astype(object), costs[squared]), (size, size)
             ),
             lower=np.append(plain.lower, np.zeros(len(hidden))),
-            upper=np.append(plain.upper, self._units_missed(np.concatenate(reach))),
+            upper=np.append(plain.upper, self._units_missed(np.append(least[under], most[over]))),
             spin=np.append(plain.stride == 2, np.zeros(len(hidden), bool)),
             continuous=np.append(plain.continuous, ~self._is_whole),
             offset=terms.offset[0],

@@ -20,6 +20,7 @@ from mipcrim_dist.search.elite import Member
 from mipcrim_dist.search.engine import Engine
 from mipcrim_dist.search.evolution import Evolution
 from mipcrim_dist.search.operators import OPERATORS
+from mipcrim_dist.search.operators.base import polished
 from mipcrim_dist.search.presets import device_for_forms, forms_of
 from mipcrim_dist.search.warm_up import warm_up
 from mipcrim_dist.solver.clock import stopped_clock
@@ -31,7 +32,7 @@ class ModelEngine(Engine):
     """The incumbent is on the original problem, while the evolution works on the reduced model."""
 
     def __post_init__(self) -> None:
-        self._offered: list[Member] = []
+        self._offered: list[tuple[Array, str]] = []  # states, and who found each
         self._unrepaired: list[Start] = []
         self._had_offers = False
         self._reported: Member | None = None
@@ -71,7 +72,7 @@ class ModelEngine(Engine):
 
     def offer(self, start: Start) -> None:
         self._consider(state := self.formulation.completed(start), "initial")
-        self._offered.append(Member(math.inf, state, "initial"))
+        self._offered.append((state, "initial"))
         self._had_offers = True
         if self._reduction is None and not (start.known.all() and self.incumbent.feasible):
             self._unrepaired.append(start)
@@ -87,10 +88,8 @@ class ModelEngine(Engine):
             return
         report = partial(self._report, budget, reduction)
         while self._offered and budget.seconds_left():
-            _, state, found_by, _ = self._offered.pop()
-            member = Member(
-                *reduction.model.polish(reduction.project(state), budget.seconds_in_all), found_by
-            )
+            state, found_by = self._offered.pop()
+            member = polished(reduction.model, reduction.project(state), found_by, budget.seconds_in_all)
             if self._evolution.offer(member):
                 report(member)
         budget.pass_seconds = self._pass_seconds
@@ -159,9 +158,9 @@ class ModelEngine(Engine):
         limits = {"seconds": seconds} if budget.steps is None else {"checks": FEWEST_CHECKS + budget.steps}
         for start in self._unrepaired:
             for state in self.formulation.repairs(start, budget.seconds_in_all, **limits):
-                energy, state = self.formulation.model.polish(state, budget.seconds_in_all)
+                _, state = self.formulation.model.polish(state, budget.seconds_in_all)
                 self._consider(state, found_by := f"{HIGHS} from the start")
-                self._offered.append(Member(energy, state, found_by))
+                self._offered.append((state, found_by))
                 self.incumbent.parts.spend(found_by, Cost(clock.now() - began))
                 began = clock.now()
                 if self.incumbent.feasible:
@@ -194,7 +193,7 @@ class ModelEngine(Engine):
         # Peers start from a solution.
         if self._evolution.rota.peers:
             state = formulation.state_of(self.incumbent.values)
-            self._offered.append(Member(self._energy, state, self.incumbent.found_by))
+            self._offered.append((state, self.incumbent.found_by))
         parts.spend("presolve", Cost(clock.now() - began))
 
     def _prove(self, lowest: Array, seconds_left: SecondsLeft) -> bool:

@@ -14,7 +14,7 @@ from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import Allowance, Budget, Cost
 from mipcrim_dist.search.elite import Member, least_tried
-from mipcrim_dist.search.operators.base import PARENTS, Operator
+from mipcrim_dist.search.operators.base import PARENTS, Operator, polished
 from mipcrim_dist.search.peers.base import Outcome, Peer, Turn
 from mipcrim_dist.search.scheduler import OperatorOrder, RunOrder, Stage
 from mipcrim_dist.solver.backend import Backend
@@ -142,7 +142,7 @@ class RunTask(Task):
         )
         device = self.backend.device
         replicas = run.ranked_spins(None if device == "cpu" else _FETCHED_FROM_A_GPU)
-        best = Member(*model.polish(replicas[0], limits.budget.seconds_in_all), name)
+        best = polished(model, replicas[0], name, limits.budget.seconds_in_all)
         cost = Cost(clock.now() - began, run.steps - self.steps)
         updates = int(cost.steps) * self.replicas * model.n
         self.stages = [Stage(name, cost, math.inf, best.energy, False, device, updates)]

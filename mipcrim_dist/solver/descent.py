@@ -1,10 +1,11 @@
 """One-flip descent in float64, which ends every replica at sync 1."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from mipcrim_dist.problems import Ising, RankOne
+from mipcrim_dist.problems import Ising, Problem, RankOne
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.kernels.compiling import kernel
 from mipcrim_dist.solver.kernels.threads import Team
@@ -18,6 +19,14 @@ class Descent(NamedTuple):
     sync: Floats
     energies_before: Floats
     sync_before: Floats
+
+    @classmethod
+    def between(
+        cls, before: Array, after: Array, energies: Callable[[Array], Floats], problem: Problem
+    ) -> "Descent":
+        """For a descent that keeps no score of its own: both ends are recounted."""
+        sync, sync_before = (np.array([problem.sync(row) for row in rows]) for rows in (after, before))
+        return cls(after, energies(after), sync, energies(before), sync_before)
 
 
 def descend(ising: Ising, corners: Spins, threads: int = 1) -> Descent:

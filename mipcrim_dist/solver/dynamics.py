@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NotRequired, Protocol, TypedDict, runtime_checkable
+from typing import Any, Generic, NamedTuple, NotRequired, Protocol, TypedDict, TypeVar, runtime_checkable
 
 from mipcrim_dist.solver.view import MATRICES, View
 
@@ -34,6 +34,21 @@ class AnyRecipe(OfDynamics, Protocol):
         """The parameters for about `work` steps on a problem with margin `gamma`."""
 
     def __hash__(self) -> int: ...
+
+
+R = TypeVar("R", bound=AnyRecipe)
+
+
+class PlainPlan(NamedTuple, Generic[R]):
+    """The parameters of a recipe that needs no units: itself, for so many epochs of one step."""
+
+    recipe: R
+    epochs: int
+    steps: int = 1
+
+    @property
+    def dynamics(self) -> str:
+        return self.recipe.dynamics
 
 
 class Interval(TypedDict):

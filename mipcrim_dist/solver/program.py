@@ -9,6 +9,7 @@ from scipy import sparse
 
 from mipcrim_dist.problems import Constrained, Margin
 from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Array, Floats, Number
+from mipcrim_dist.problems.constraints import reach
 from mipcrim_dist.problems.problem import Entries
 from mipcrim_dist.solver.moves.rows import rows_in_steps
 
@@ -75,9 +76,7 @@ class Program:
         return replace(part, matrix=matrix[rows], low=part.low[rows], high=part.high[rows])
 
     def reach(self) -> tuple[Floats, Floats]:
-        """The least and the most that each row's left side can be."""
-        rising, falling = self.matrix.maximum(0), self.matrix.minimum(0)
-        return rising @ self.lower + falling @ self.upper, rising @ self.upper + falling @ self.lower
+        return reach(self.matrix, self.lower, self.upper)
 
 
 @dataclass(frozen=True, eq=False)

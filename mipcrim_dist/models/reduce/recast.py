@@ -33,24 +33,18 @@ class Recast(NamedTuple):
 def recast(whole: Program) -> Recast | None:
     free = np.flatnonzero(whole.lower < whole.upper)
     program = whole.restricted(whole.lower, whole.lower < whole.upper)
-    found = _tied_to_pairs(program)
     # A row of three in conflict is better left a row than made a product.
-    nothing = found[0][:0], found[1][:0], found[2][:, :0]
-    for (tied, pairs, values), flipped in product((nothing, found), (0, 1)):
-        kept = np.delete(np.arange(program.n), tied)
-        rest = _without(program, tied, pairs, values) if len(tied) else program
-        problem: Problem | None = None
-        if (
-            len(kept)
-            and rest.binary.all()
-            and (problem := _penalised(_complement(rest) if flipped else rest))
-        ):
-            break
-    if problem is None:
-        if not (len(tied) and len(kept) and rest.binary.all()):
+    tied, pairs, values = np.empty(0, int), np.empty((0, 2), int), np.empty((4, 0))
+    found = _as_qubo(program)
+    if found is None:
+        tied, pairs, values = _tied_to_pairs(program)
+        if not len(tied) or not (rest := _without(program, tied, pairs, values)).binary.all():
             return None
-        flipped, quadratic = 0, sparse.triu(rest.products)
-        problem = Constrained(rest.cost, rest.matrix, rest.low, rest.high, quadratic=quadratic)
+        found = _as_qubo(rest) or (
+            Constrained(rest.cost, rest.matrix, rest.low, rest.high, quadratic=sparse.triu(rest.products)),
+            0,
+        )
+    (problem, flipped), kept = found, np.delete(np.arange(program.n), tied)
 
     def lift(solution: Array) -> Floats:
         y, point = np.zeros(program.n), whole.lower.copy()
@@ -60,6 +54,14 @@ def recast(whole: Program) -> Recast | None:
         return point
 
     return Recast(problem, lift, lambda y: y[free[kept]].astype(np.int64) ^ flipped)
+
+
+def _as_qubo(program: Program) -> tuple[Problem, int] | None:
+    """If its rows only forbid pairs: the QUBO, and 1 if that is over the variables' complements."""
+    for flipped in (0, 1) if program.n and program.binary.all() else ():
+        if qubo := _penalised(_complement(program) if flipped else program):
+            return qubo, flipped
+    return None
 
 
 def _tied_to_pairs(program: Program) -> tuple[Array, Array, Floats]:

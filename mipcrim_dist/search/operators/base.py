@@ -7,7 +7,7 @@ from typing import ClassVar, Generic
 
 import numpy as np
 
-from mipcrim_dist.models.model import Model, V
+from mipcrim_dist.models.model import Model, SecondsLeft, V
 from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.elite import Member
@@ -22,8 +22,16 @@ from mipcrim_dist.solver.view import MATRICES, View
 PARENTS = 8
 
 
-def polished(model: Model[View], state: Array, found_by: str = "") -> Member:
-    return Member(*model.polish(state), found_by)
+def polished(
+    model: Model[View], state: Array, found_by: str = "", seconds_left: SecondsLeft | None = None
+) -> Member:
+    return Member(*model.polish(state, seconds_left), found_by)
+
+
+def log_uniform(rng: np.random.Generator, *ranges: tuple[float, float]) -> list[float]:
+    """A draw from each range, on a logarithmic scale."""
+    draws: list[float] = np.exp(rng.uniform(*np.log(ranges).T)).tolist()
+    return draws
 
 
 def annealed(

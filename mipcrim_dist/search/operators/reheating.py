@@ -7,7 +7,7 @@ import numpy as np
 
 from mipcrim_dist.problems.arrays import Array
 from mipcrim_dist.search.budget import Allowance
-from mipcrim_dist.search.operators.base import Operator, annealed
+from mipcrim_dist.search.operators.base import Operator, annealed, log_uniform
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.moves import MoveRecipe
 from mipcrim_dist.solver.moves.model import MoveModel
@@ -26,7 +26,7 @@ class Reheating(Operator[MoveModel]):
         while allowance.lasts() and (affordable := allowance.steps_left * count) >= _SWEEPS[0]:
             free = parts == rng.integers(count)
             part = self.model.restrict(best, np.where(free, free.cumsum() - 1, -1))
-            hot, cooling, length = np.exp(rng.uniform(*np.log([_HEATS, _COOLINGS, _SWEEPS]).T)).tolist()
+            hot, cooling, length = log_uniform(rng, _HEATS, _COOLINGS, _SWEEPS)
             recipe, sweeps = MoveRecipe(hot=hot, cooling=cooling), int(min(length, affordable))
             run = annealed(Solver(part.model.view).backend_for(recipe), recipe, sweeps, best, allowance, rng)
             best = part.lift(run.ranked_spins()[0])

@@ -11,7 +11,7 @@ import numpy as np
 
 from mipcrim_dist.problems.arrays import Spins
 from mipcrim_dist.search.budget import Allowance
-from mipcrim_dist.search.operators.base import PARENTS, annealed
+from mipcrim_dist.search.operators.base import PARENTS, annealed, log_uniform
 from mipcrim_dist.search.operators.contraction import Contraction
 from mipcrim_dist.search.operators.crossover import cross
 from mipcrim_dist.solver.dynamics import AnyRecipe
@@ -34,7 +34,7 @@ class Thawing(Contraction):
         return next(partial(each.milder, each.presets(self.view)[0]) for each in field if each.milder)
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
-        heat, length = np.exp(rng.uniform(*np.log([_HEATS, _STEPS]).T)).tolist()
+        heat, length = log_uniform(rng, _HEATS, _STEPS)
         recipe, steps = self._recipe_at(heat), max(min(length, allowance.steps_left), _STEPS[0])
         run = annealed(self.solver.backend_for(recipe), recipe, int(steps), best, allowance, rng)
         allowance.charge(run.steps, passes=self.passes / 4)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from mipcrim_dist.models.reduce.balanced_cut import BalancedCut, Graph
 from mipcrim_dist.problems.arrays import Array, Floats
+from mipcrim_dist.search.operators.base import log_uniform
 from mipcrim_dist.search.peers.base import Outcome, Peer, Turn
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
 from mipcrim_dist.solver.moves.arrays import Lists
@@ -33,7 +34,7 @@ class Coarsening(Peer):
         start = (
             cut.parts(view.point(parent.state)) if rng.random() < 0.5 and self._is_feasible(parent) else None
         )
-        heat, sweeps = np.exp(rng.uniform(*np.log([self.heats, self.sweeps]).T)).tolist()
+        heat, sweeps = log_uniform(rng, self.heats, self.sweeps)
         parts = self._cut(cut, cut.graph, start, heat, int(sweeps), rng, allowance.budget.seconds_left)
         allowance.charge(sweeps)
         return Outcome(self._members(cut.point(parts, view.n), turn))

@@ -15,9 +15,9 @@ from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import Work
 from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, Block, Stride
-from mipcrim_dist.solver.in_place.noise_tables import following
 from mipcrim_dist.solver.in_place.recipe import InPlaceRecipe
 from mipcrim_dist.solver.kernels.compiling import kernel
+from mipcrim_dist.solver.kernels.draws import following
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
 from mipcrim_dist.solver.kernels.simd import aligned, convert, full, load, round_up, store, to_bits
 

@@ -42,12 +42,6 @@ def noise_tables() -> NoiseTables:
 
 
 @inlined()
-def following(state: Any) -> Any:
-    """The next state of Knuth's 64-bit linear congruential generator, whose high bits are good."""
-    return state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-
-
-@inlined()
 def rung_of(deviation: Any, state: Any) -> Any:
     """A step's place on the ladder. Dithering by the generator's low bits makes it right on average."""
     level = (np.log2(deviation + 1e-30) - LOWEST_OCTAVE) * RUNGS_PER_OCTAVE + (state & 0xFF) / 256

@@ -13,8 +13,9 @@ from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import Work
 from mipcrim_dist.solver.in_place import relay
 from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, SHARED_CALL, Block, Stride, rank, update_order
-from mipcrim_dist.solver.in_place.noise_tables import RUNGS, RUNGS_PER_OCTAVE, following, rung_of
+from mipcrim_dist.solver.in_place.noise_tables import RUNGS, RUNGS_PER_OCTAVE, rung_of
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
+from mipcrim_dist.solver.kernels.draws import following
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
 from mipcrim_dist.solver.kernels.simd import (
     convert,

@@ -12,9 +12,9 @@ from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import Work
 from mipcrim_dist.solver.in_place.dense import DenseState, storage_for
-from mipcrim_dist.solver.in_place.noise_tables import following
 from mipcrim_dist.solver.kernels import table_product
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
+from mipcrim_dist.solver.kernels.draws import following
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
 from mipcrim_dist.solver.kernels.simd import aligned, convert, full, load, store, where
 from mipcrim_dist.solver.kernels.table_product import BITS, STORED, TABLES

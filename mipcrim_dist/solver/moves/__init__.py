@@ -5,12 +5,12 @@ temperature is steered by how many uphill moves it lets through, so no parameter
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from mipcrim_dist.problems import Constrained
-from mipcrim_dist.solver.dynamics import Dynamics
+from mipcrim_dist.solver.dynamics import Dynamics, PlainPlan
 from mipcrim_dist.solver.parameters import require_number
 
 if TYPE_CHECKING:
@@ -30,17 +30,9 @@ class MoveRecipe:
         require_number("cooling", self.cooling, "above 0", 0)
         require_number("broken", self.broken, "between 0 and 1", 0, 1)
 
-    def parameters(self, gamma: float, work: int) -> "MovePlan":
-        return MovePlan(self, max(work, 1))
-
-
-class MovePlan(NamedTuple):
-    """An epoch is one sweep."""
-
-    recipe: MoveRecipe
-    epochs: int
-    steps: int = 1
-    dynamics: str = MoveRecipe.dynamics
+    def parameters(self, gamma: float, work: int) -> PlainPlan["MoveRecipe"]:
+        """An epoch is one sweep."""
+        return PlainPlan(self, max(work, 1))
 
 
 def _presets(model: "MoveModel") -> list[MoveRecipe]:

@@ -8,7 +8,8 @@ import numpy as np
 from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.descent import Descent
-from mipcrim_dist.solver.moves import MovePlan, kernel
+from mipcrim_dist.solver.dynamics import PlainPlan
+from mipcrim_dist.solver.moves import MoveRecipe, kernel
 from mipcrim_dist.solver.moves.arrays import Part, Replica, Schedule, Terms, blank_replica
 from mipcrim_dist.solver.moves.layout import grid_lines, grid_sides
 from mipcrim_dist.solver.moves.model import MoveModel
@@ -33,7 +34,9 @@ class MoveBackend(Backend):
         self.model = model
         self.leg_steps = _leg_sweeps(model.terms, model.moving)
 
-    def start(self, parameters: MovePlan, replicas: int, seed: int, initial: Floats | None) -> "MoveReplicas":
+    def start(
+        self, parameters: PlainPlan[MoveRecipe], replicas: int, seed: int, initial: Floats | None
+    ) -> "MoveReplicas":
         rng, model = np.random.default_rng(seed), self.model
         starts = [None] * replicas if initial is None else list(initial)
         return MoveReplicas(model, parameters, [_replica_at(model, state, rng) for state in starts])
@@ -45,7 +48,7 @@ class MoveBackend(Backend):
 class MoveReplicas:
     """Each replica anneals from its best state so far."""
 
-    def __init__(self, model: MoveModel, plan: MovePlan, replicas: list[Replica]) -> None:
+    def __init__(self, model: MoveModel, plan: PlainPlan[MoveRecipe], replicas: list[Replica]) -> None:
         self._model, self._replicas = model, replicas
         hot = float(plan.recipe.hot)
         self._schedule = Schedule(plan.epochs, hot, hot * plan.recipe.cooling, float(plan.recipe.broken))
@@ -100,9 +103,9 @@ def settled(model: MoveModel, state: Array, in_time: Callable[[], object] = lamb
 
 def descended(model: MoveModel, rows: Array) -> Descent:
     """The rows once they have settled, with their energies and sync before and after."""
-    after, problem = np.array([settled(model, row) for row in rows]), model.source
-    syncs = [np.array([problem.sync(row) for row in each]) for each in (after, rows)]
-    return Descent(after, model.energies(after), syncs[0], model.energies(rows), syncs[1])
+    return Descent.between(
+        rows, np.array([settled(model, row) for row in rows]), model.energies, model.source
+    )
 
 
 def _mend(terms: Terms, x: Floats, rng: np.random.Generator) -> None:

@@ -8,6 +8,7 @@ from numba import njit
 
 from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
+from mipcrim_dist.solver.kernels.draws import below
 from mipcrim_dist.solver.moves.arrays import FREE, Part, Products, Replica, Schedule, Terms
 
 # Nothing here allocates, and counting references to so many arrays would cost more than the moves do.
@@ -35,13 +36,6 @@ _RISE = 0.05
 _HOPELESS = 1000
 # The share of a run at its end in which the temperature drops and all weights rise.
 _QUENCH = 0.03
-
-
-@_inline
-def _below(replica: Replica, count: int) -> Any:
-    """A random whole number from 0 to count − 1, from the high bits of Knuth's 64-bit linear congruence."""
-    replica.random[0] = replica.random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64((replica.random[0] >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))
 
 
 @_inline
@@ -144,13 +138,13 @@ def _random_step(terms: Terms, replica: Replica, i: int) -> Any:
     x, span = replica.x[i], terms.span[i]
     if span == 1:
         return 1 - 2 * x
-    size = float(1 << _below(replica, int(math.log2(span)) + 1))
-    return min(size, span - x) if x == 0 or (x < span and _below(replica, 2)) else -min(size, x)
+    size = float(1 << below(replica, int(math.log2(span)) + 1))
+    return min(size, span - x) if x == 0 or (x < span and below(replica, 2)) else -min(size, x)
 
 
 @_inner
 def _single_steps(terms: Terms, replica: Replica, part: Part, settling: bool) -> None:
-    temperature, draws = replica.tally[0].temperature, _below(replica, _DRAWS)
+    temperature, draws = replica.tally[0].temperature, below(replica, _DRAWS)
     for i in part.free:
         step = _random_step(terms, replica, i)
         # When settling, an integer also tries both unit steps, so that none that gains is left.
@@ -179,7 +173,7 @@ def _partner_in_group(terms: Terms, replica: Replica, i: int, own: float) -> Any
     """A variable at 0 that may take over the 1 of i: its number or −1, its step, and the move's cost."""
     group, tally = terms.home[i], replica.tally[0]
     begin, end = terms.group_start[group], terms.group_start[group + 1]
-    j, draws = begin + _below(replica, end - begin), _below(replica, _DRAWS)
+    j, draws = begin + below(replica, end - begin), below(replica, _DRAWS)
     for tried in range(min(end - begin, _PARTNERS)):
         j = j + 1 if j + 1 < end else begin
         cost = (
@@ -194,7 +188,7 @@ def _partner_in_group(terms: Terms, replica: Replica, i: int, own: float) -> Any
 def _partner_in_row(terms: Terms, replica: Replica, i: int, step: float, own: float) -> Any:
     """A free variable whose step works against that of i in one of its rows."""
     rows, columns, temperature = terms.rows, terms.columns, replica.tally[0].temperature
-    entry = columns.start[i] + _below(replica, columns.start[i + 1] - columns.start[i])
+    entry = columns.start[i] + below(replica, columns.start[i + 1] - columns.start[i])
     row, shift = np.int64(columns.where[entry]), step * columns.value[entry]
     side, low, high, weight = replica.side[row], terms.low[row], terms.high[row], replica.weight[row]
     # At best the partner mends every other row of i. Few pass even so, and only those are priced in full.
@@ -204,7 +198,7 @@ def _partner_in_row(terms: Terms, replica: Replica, i: int, step: float, own: fl
             terms, columns.where[k], replica.side[columns.where[k]]
         )
     begin, end = rows.start[row], rows.start[row + 1]
-    k, draws = begin + _below(replica, end - begin), _below(replica, _DRAWS)
+    k, draws = begin + below(replica, end - begin), below(replica, _DRAWS)
     for tried in range(min(end - begin, _PARTNERS)):
         k = k + 1 if k + 1 < end else begin
         j, coefficient = rows.where[np.uint64(k)], rows.value[np.uint64(k)]
@@ -242,7 +236,7 @@ def _pairs(terms: Terms, replica: Replica, part: Part, raised: int) -> None:
                 continue
         else:
             in_no_row = terms.columns.start[i + 1] == terms.columns.start[i]
-            if in_no_row or _below(replica, raised if replica.x[i] else at_zero) >= starts:
+            if in_no_row or below(replica, raised if replica.x[i] else at_zero) >= starts:
                 continue
         step = _random_step(terms, replica, i)
         own = _own_cost(terms, replica, i, step)
@@ -271,7 +265,7 @@ def _heat_baths(terms: Terms, replica: Replica, part: Part) -> None:
         begin, end, old = terms.group_start[group], terms.group_start[group + 1], replica.chosen[group]
         while replica.x[old] == 0:
             old = old + 1 if old + 1 < end else begin
-        draws, new, lowest, cost = _below(replica, _DRAWS), old, np.inf, 0.0
+        draws, new, lowest, cost = below(replica, _DRAWS), old, np.inf, 0.0
         if terms.columns.start[end] == terms.columns.start[begin]:
             for j in range(np.uint64(begin), np.uint64(end)):
                 drawn = slope[j] + temperature * _GUMBEL[(np.uint64(draws) + j) & np.uint64(_DRAWS - 1)]
@@ -308,14 +302,14 @@ def _exchange_penalty(terms: Terms, replica: Replica, cells: tuple[int, int, int
 def _random_row(terms: Terms, replica: Replica, i: int) -> Any:
     """One of the variable's rows, or −1 if it has none."""
     begin, end = terms.columns.start[i], terms.columns.start[i + 1]
-    return np.int64(terms.columns.where[begin + _below(replica, end - begin)]) if end > begin else -1
+    return np.int64(terms.columns.where[begin + below(replica, end - begin)]) if end > begin else -1
 
 
 @_inline
 def _member_in_row(terms: Terms, replica: Replica, group: int, row: int) -> Any:
     """A variable at 0 that is in both, or −1."""
     begin, end = terms.group_start[group], terms.group_start[group + 1]
-    member = begin + _below(replica, end - begin)
+    member = begin + below(replica, end - begin)
     for _ in range(min(end - begin, _PARTNERS)):
         member = member + 1 if member + 1 < end else begin
         for k in range(terms.columns.start[member], terms.columns.start[member + 1]):
@@ -333,12 +327,12 @@ def _exchanges(terms: Terms, replica: Replica, part: Part) -> None:
         if x[old] == 0:
             continue
         begin, end = terms.group_start[home[old]], terms.group_start[home[old] + 1]
-        new = begin + _below(replica, end - begin)
+        new = begin + below(replica, end - begin)
         left, entered = _random_row(terms, replica, old), _random_row(terms, replica, new)
         if x[new] == 1 or min(left, entered) < 0 or entered == left:
             continue
         begin, end = rows.start[entered], rows.start[entered + 1]
-        k = begin + _below(replica, end - begin)
+        k = begin + below(replica, end - begin)
         for _ in range(min(end - begin, _PARTNERS)):
             k = k + 1 if k + 1 < end else begin
             other = np.int64(rows.where[k])
@@ -352,7 +346,7 @@ def _exchanges(terms: Terms, replica: Replica, part: Part) -> None:
                 cost += replica.slope[cells[a]] * (-1 if a < 2 else 1)
                 for b in range(a):
                     cost += _product(terms.products, cells[a], cells[b]) * (-1 if b < 2 <= a else 1)
-            if cost < replica.tally[0].temperature * _draw(_below(replica, _DRAWS)):
+            if cost < replica.tally[0].temperature * _draw(below(replica, _DRAWS)):
                 for a in range(4):
                     _take(terms, replica, cells[a], -1.0 if a < 2 else 1.0)
                 _record(terms, replica, cost)
@@ -369,7 +363,7 @@ def _swaps(terms: Terms, replica: Replica, begin: int, end: int) -> None:
         terms.columns.start[end] > terms.columns.start[begin],
     )
     for a in range(side):
-        draws, row = _below(replica, _DRAWS), base + a * side
+        draws, row = below(replica, _DRAWS), base + a * side
         for b in range(a + np.uint64(1), side):
             column, other_row, other_column = place[base + a], base + b * side, place[base + b]
             old, other_old = row + column, other_row + other_column

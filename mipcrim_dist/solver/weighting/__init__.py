@@ -5,12 +5,12 @@ continuous variables and integers with no bound.
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from mipcrim_dist.problems import Constrained
-from mipcrim_dist.solver.dynamics import Dynamics
+from mipcrim_dist.solver.dynamics import Dynamics, PlainPlan
 from mipcrim_dist.solver.parameters import require_number
 
 if TYPE_CHECKING:
@@ -26,17 +26,9 @@ class WeightingRecipe:
     def __post_init__(self) -> None:
         require_number("tenure", self.tenure, "above 0", 0)
 
-    def parameters(self, gamma: float, work: int) -> "WeightingPlan":
-        return WeightingPlan(self, max(work, 1))
-
-
-class WeightingPlan(NamedTuple):
-    """An epoch reads as many coefficients as the model has, a few times over."""
-
-    recipe: WeightingRecipe
-    epochs: int
-    steps: int = 1
-    dynamics: str = WeightingRecipe.dynamics
+    def parameters(self, gamma: float, work: int) -> PlainPlan["WeightingRecipe"]:
+        """An epoch reads as many coefficients as the model has, a few times over."""
+        return PlainPlan(self, max(work, 1))
 
 
 def _sample() -> "ProgramView":

@@ -6,9 +6,10 @@ from scipy import sparse
 from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.backend import Backend
 from mipcrim_dist.solver.descent import Descent
+from mipcrim_dist.solver.dynamics import PlainPlan
 from mipcrim_dist.solver.moves.arrays import Lists
 from mipcrim_dist.solver.program import ProgramView
-from mipcrim_dist.solver.weighting import WeightingPlan, WeightingRecipe, kernel
+from mipcrim_dist.solver.weighting import WeightingRecipe, kernel
 
 # A leg reads about this many coefficients, which takes some milliseconds.
 _WORK_PER_LEG = 2**21
@@ -47,7 +48,9 @@ class WeightingBackend(Backend):
         self.step_work = _READS_PER_STEP * (rows.nnz + program.n + 1)
         self.leg_steps = max(_WORK_PER_LEG // self.step_work, 1)
 
-    def start(self, parameters: WeightingPlan, replicas: int, seed: int, initial: Floats | None) -> "Walkers":
+    def start(
+        self, parameters: PlainPlan[WeightingRecipe], replicas: int, seed: int, initial: Floats | None
+    ) -> "Walkers":
         rng, model = np.random.default_rng(seed), self.model
         nearest_zero = np.clip(0.0, self.land.lower, self.land.upper)
         starts = [nearest_zero] * replicas if initial is None else [model.point(row) for row in initial]
@@ -57,9 +60,7 @@ class WeightingBackend(Backend):
         """A short walk from each, which keeps its best."""
         model, plan = self.model, WeightingRecipe().parameters(1.0, _DESCENT_STEPS)
         (walkers := self.start(plan, len(corners), 0, corners)).advance(0, plan.epochs)
-        after = walkers.best_spins()
-        syncs = [np.array([model.source.sync(row) for row in each]) for each in (after, corners)]
-        return Descent(after, model.energies(after), syncs[0], model.energies(corners), syncs[1])
+        return Descent.between(corners, walkers.best_spins(), model.energies, model.source)
 
 
 class Walkers:

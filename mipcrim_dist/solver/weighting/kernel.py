@@ -6,6 +6,7 @@ import numpy as np
 
 from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
+from mipcrim_dist.solver.kernels.draws import below
 from mipcrim_dist.solver.moves.arrays import Lists
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
@@ -63,12 +64,6 @@ TALLY = np.dtype(
     ]
     + [(name, np.int64) for name in ("moves", "work", "due", "variable", "ahead")]
 )
-
-
-@_inline
-def _below(walker: Walker, count: int) -> Any:
-    walker.random[0] = walker.random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64((walker.random[0] >> np.uint64(32)) * np.uint64(count) >> np.uint64(32))
 
 
 @_inline
@@ -138,11 +133,11 @@ def _jump(land: Landscape, walker: Walker, i: int, way: float) -> Any:
 
 
 @_inline
-def _weigh(land: Landscape, walker: Walker, i: int, way: float, heed_bars: bool) -> None:
+def _weigh(land: Landscape, walker: Walker, i: int, way: float) -> None:
     """Make a variable's jump the chosen move, if it gains more than that."""
     tally, columns = walker.tally[0], land.columns
     tally.work += 1
-    if heed_bars and walker.barred[2 * i + int(way > 0)] > tally.moves:
+    if walker.barred[2 * i + int(way > 0)] > tally.moves:
         return
     step = way * _jump(land, walker, i, way)
     if step == 0 or abs(walker.x[i] + step) > _FARTHEST:
@@ -160,17 +155,17 @@ def _weigh(land: Landscape, walker: Walker, i: int, way: float, heed_bars: bool)
 
 
 @_inline
-def _weigh_row(land: Landscape, walker: Walker, heed_bars: bool) -> None:
+def _weigh_row(land: Landscape, walker: Walker) -> None:
     """Some jumps towards mending a random broken row."""
-    rows, row = land.rows, walker.broken.items[_below(walker, walker.broken.size[0])]
+    rows, row = land.rows, walker.broken.items[below(walker, walker.broken.size[0])]
     begin, end, too_low = rows.start[row], rows.start[row + 1], walker.side[row] < land.low[row]
-    k, tried = begin + _below(walker, end - begin), 0
+    k, tried = begin + below(walker, end - begin), 0
     for _ in range(end - begin):
         k = k + 1 if k + 1 < end else begin
         i, rises = np.int64(rows.where[k]), (rows.value[k] > 0) == too_low
         walker.tally[0].work += 1
         if walker.x[i] != (land.upper[i] if rises else land.lower[i]):
-            _weigh(land, walker, i, 1.0 if rises else -1.0, heed_bars)
+            _weigh(land, walker, i, 1.0 if rises else -1.0)
             tried += 1
             if tried == _PER_ROW:
                 break
@@ -180,9 +175,9 @@ def _weigh_row(land: Landscape, walker: Walker, heed_bars: bool) -> None:
 def _weigh_objective(land: Landscape, walker: Walker) -> None:
     count = walker.costly.size[0]
     for k in range(min(count, _FOR_OBJECTIVE)):
-        i = walker.costly.items[k if count <= _FOR_OBJECTIVE else _below(walker, count)]
+        i = walker.costly.items[k if count <= _FOR_OBJECTIVE else below(walker, count)]
         falls = walker.x[i] == land.upper[i] or (walker.slope[i] > 0 and walker.x[i] > land.lower[i])
-        _weigh(land, walker, i, -1.0 if falls else 1.0, True)
+        _weigh(land, walker, i, -1.0 if falls else 1.0)
 
 
 @_inline
@@ -253,7 +248,7 @@ def walk(land: Landscape, walker: Walker, tenure: float, work: int) -> None:
         tally.moves += 1
         tally.work += 8
         for _ in range(min(broken.size[0], _ROWS)):
-            _weigh_row(land, walker, True)
+            _weigh_row(land, walker)
         lags = tally.best_excess == 0 and tally.energy >= tally.best_energy - _DUST
         if lags or not broken.size[0]:
             _weigh_objective(land, walker)
@@ -264,7 +259,7 @@ def walk(land: Landscape, walker: Walker, tenure: float, work: int) -> None:
             tally.work += broken.size[0]
             tally.gain = -np.inf
             if broken.size[0]:
-                _weigh_row(land, walker, True)
+                _weigh_row(land, walker)
             else:
                 tally.urge += 1
                 _weigh_objective(land, walker)
@@ -274,7 +269,7 @@ def walk(land: Landscape, walker: Walker, tenure: float, work: int) -> None:
             if not broken.size[0] and tally.energy < tally.best_energy - _DUST:
                 _record(land, walker)
             _take(land, walker, i, tally.step)
-            wait = tenure / 2 + _below(walker, int(tenure) + 1)
+            wait = tenure / 2 + below(walker, int(tenure) + 1)
             walker.barred[2 * i + int(tally.step < 0)] = tally.moves + int(wait)
     # A record here would make the walk depend on where its legs end.
     tally.ahead = _is_best(land, walker)
