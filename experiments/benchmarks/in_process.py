@@ -17,8 +17,9 @@ from threadpoolctl import threadpool_limits
 
 from mipcrim_dist.cluster.jobs import Done, Job
 from mipcrim_dist.cluster.worker import Worker
-from mipcrim_dist.driver import context as context_module
+from mipcrim_dist.driver import actors as actors_module
 from mipcrim_dist.driver import exchange
+from mipcrim_dist.driver.actors import Actors
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.context import Context
 from mipcrim_dist.driver.plan import make_plan
@@ -40,6 +41,8 @@ def processor_clock() -> Iterator[None]:
 class SimulatedPool:
     """Each job runs at once, and counts as ending when its processor time has passed."""
 
+    capacity, overdue, is_stalled = 1, 0, False
+
     def __init__(self, workers: list[Any]) -> None:
         self._workers, self.size, self.now = workers, len(workers), 1.0
 
@@ -60,18 +63,22 @@ class SimulatedPool:
             yield done
 
 
-def simulated_sweep(problem: Problem, out: Path, actors: int, **settings: Any) -> tuple[SweepReader, Trials]:
+def simulated_sweep(
+    problem: Problem | list[Problem], out: Path, actors: int, **settings: Any
+) -> tuple[SweepReader, Trials]:
     """Run or resume the stages of a sweep with these config keys."""
-    plan = make_plan(load_config(None, {"out": out, **settings}), [problem])
+    plan = make_plan(
+        load_config(None, {"out": out, **settings}), problem if isinstance(problem, list) else [problem]
+    )
     pool = SimulatedPool(
         [Worker(plan.problems, **plan.worker_settings, device="cpu", threads=1) for _ in range(actors)]
     )
     clock = SimpleNamespace(monotonic=lambda: pool.now, time=lambda: pool.now)
     with (
         processor_clock(),
-        patch.object(context_module, "time", clock),
+        patch.object(actors_module, "time", clock),
         patch.object(exchange, "time", clock),
-        patch.object(Context, "_start_pool", lambda _: pool),
+        patch.object(Actors, "_start_pool", lambda _: pool),
         Interrupts() as interrupts,
         SweepFolder.open(plan.out, plan.info, plan.problems) as folder,
     ):

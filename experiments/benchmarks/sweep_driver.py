@@ -23,9 +23,9 @@ from experiments.common import hardware, markdown_table
 from mipcrim_dist.cluster.session import ray_session
 from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.config_file import load_config
-from mipcrim_dist.driver.context import Status
 from mipcrim_dist.driver.plan import make_plan
 from mipcrim_dist.driver.run import run_sweep
+from mipcrim_dist.driver.status import Status
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.tracking import SweepReader
 from mipcrim_dist.tuning import Outcome

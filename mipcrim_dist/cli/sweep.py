@@ -95,7 +95,7 @@ def command(
 
 
 def _checked_output(path: Path, plan: "Plan") -> Path:
-    from mipcrim_dist.driver.plan import lasting
+    from mipcrim_dist.driver.places import lasting
 
     if len(plan.problems) > 1:
         raise InputError("--output needs a single instance; the sweep's folder gets a solution for each")

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from mipcrim_dist.cli.output import beside_bound, note, shown
-from mipcrim_dist.driver.context import Status
+from mipcrim_dist.driver.status import Status
 from mipcrim_dist.problems.solution import bound_figures
 
 _SECONDS_BETWEEN_LINES = 2.0

@@ -4,6 +4,7 @@ import copy
 import logging
 import os
 import socket
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -44,6 +45,7 @@ class Reply(NamedTuple):
 
     answer: Any
     warnings: list[str]
+    seconds: float  # of work, which a silent link does not add to
 
 
 class Actor:
@@ -90,12 +92,14 @@ class Actor:
         """An answer for each task. Several run at once, and a GPU joins their launches."""
         from mipcrim_dist.solver.kernels.threads import Team
 
-        return self._reply(Team(len(tasks)).map(getattr(self._worker, method), copy.deepcopy(tasks)))
+        began = time.monotonic()
+        answers = Team(len(tasks)).map(getattr(self._worker, method), copy.deepcopy(tasks))
+        return self._reply(answers, time.monotonic() - began)
 
-    def _reply(self, answer: object) -> Reply:
+    def _reply(self, answer: object, seconds: float = 0.0) -> Reply:
         warnings = [record.getMessage() for record in self._warnings.buffer]
         self._warnings.flush()
-        return Reply(answer, warnings)
+        return Reply(answer, warnings, seconds)
 
 
 def _here() -> Place:

@@ -1,4 +1,8 @@
-"""The pool: it fills the cluster with actors, keeps them busy, and replaces those that fail."""
+"""The pool: it fills the cluster with actors, keeps them busy, and replaces those that fail.
+
+A host whose link goes silent gives no sign of it for about a minute. So nothing waits for an actor: what is
+overdue goes to an idle one too, and the first answer counts.
+"""
 
 import itertools
 import logging
@@ -41,7 +45,13 @@ class _Seat:
     place: Place | None = None
     device: str = ""
     capacity: int = 1  # the jobs that fill its device
-    jobs: list[Job] = field(default_factory=list)  # under way; cleared if the driver abandons them
+    round: list[Job] = field(default_factory=list)  # the jobs that it is busy with
+    jobs: list[Job] = field(default_factory=list)  # those of them whose answers are still wanted
+    due_in: float = 0.0  # seconds from `since`, after which the round is overdue
+
+    @property
+    def due(self) -> float:
+        return self.since + self.due_in
 
     def __str__(self) -> str:
         return f"{self.name} ({self.place})" if self.place else self.name
@@ -83,9 +93,21 @@ class Pool:
         return sum(seat.phase != "placing" for seat in self._seats)
 
     @property
+    def overdue(self) -> int:
+        """How many of those are late with an answer."""
+        return sum(seat.due < time.monotonic() for seat in self._in_phase("busy"))
+
+    @property
     def capacity(self) -> int:
         """The most jobs that one of the actors takes at once."""
         return max((seat.capacity for seat in self._seats), default=1)
+
+    @property
+    def is_stalled(self) -> bool:
+        """Whether each job under way has been overdue on some actor, and no actor is free for another."""
+        now, holders = time.monotonic(), self._holders()
+        late = all(any(seat.due < now for seat in seats) for seats in holders.values())
+        return late and bool(holders or not self._in_phase("idle"))
 
     def close(self) -> None:
         for seat in list(self._seats):
@@ -94,8 +116,8 @@ class Pool:
     def run(self, next_job: Callable[[], Job | None], tick: Callable[[], bool | None]) -> Iterator[Done]:
         """Give each actor a job as it frees up, and yield jobs as they succeed or are given up.
 
-        It ends when `next_job` has nothing and no job is under way. `tick` is called several times a second;
-        it returns True to abandon the jobs under way.
+        It ends when `next_job` has nothing and each job has been yielded, once. `tick` is called several
+        times a second; it returns True to abandon the jobs under way.
         """
         exhausted = False
         try:
@@ -106,9 +128,13 @@ class Pool:
                     jobs = self._next_round(next_job, seat.capacity)
                     if exhausted := not jobs:
                         break
+                    for job in jobs:
+                        job.attempts += 1
                     self._dispatch(seat, jobs)
-                if exhausted and not self._retries and not self._in_phase("busy"):
-                    return
+                if exhausted and not self._retries:
+                    self._relieve_stragglers()
+                    if not self._holders():
+                        return
                 yield from self._collect()
         finally:
             self._retries.clear()
@@ -117,6 +143,38 @@ class Pool:
 
     def _in_phase(self, phase: str) -> list[_Seat]:
         return [seat for seat in self._seats if seat.phase == phase]
+
+    def _holders(self) -> dict[Job, list[_Seat]]:
+        """The actors that are working on each job whose answer is wanted."""
+        holders: dict[Job, list[_Seat]] = {}
+        for seat in self._seats:
+            for job in seat.jobs:
+                holders.setdefault(job, []).append(seat)
+        return holders
+
+    def _relieve_stragglers(self) -> None:
+        for job, seats in self._holders().items():
+            if (due := max(seat.due for seat in seats)) > time.monotonic():
+                continue
+            if not job.repeatable:
+                self._settle(job)
+            elif spare := next((seat for seat in self._in_phase("idle") if seat.since > due), None):
+                logger.info("%s is overdue on %s, and goes to %s too", job.name, seats[-1], spare.name)
+                # The job may simply be a long one, so each further actor gets twice as long.
+                self._dispatch(spare, [job], stretch=2 ** len(seats))
+            else:
+                self._call_the_roll()
+
+    def _call_the_roll(self) -> None:
+        """Idle actors may have gone with the same host. Each gets work again once it has answered."""
+        for seat in self._in_phase("idle"):
+            seat.pending.append(seat.actor.device.remote())
+            seat.phase, seat.since = "preparing", time.monotonic()
+
+    def _settle(self, job: Job) -> None:
+        """Any later answer to this job is dropped."""
+        for seat in self._seats:
+            seat.jobs = [other for other in seat.jobs if other is not job]
 
     def _next_round(self, next_job: Callable[[], Job | None], size: int) -> list[Job]:
         """Jobs to run at once. A retry runs alone, so that one bad job cannot use up the others' attempts."""
@@ -131,12 +189,13 @@ class Pool:
             size = min(size, job.most_at_once)
         return jobs
 
-    def _dispatch(self, seat: _Seat, jobs: list[Job]) -> None:
+    def _dispatch(self, seat: _Seat, jobs: list[Job], stretch: float = 1.0) -> None:
         seat.pending.append(seat.actor.run.remote(jobs[0].method, [job.task for job in jobs]))
-        seat.jobs, seat.phase, seat.since = jobs, "busy", time.monotonic()
-        for job in jobs:
-            job.attempts += 1
-            job.started = time.time()
+        seat.round, seat.jobs, seat.phase, seat.since = jobs, jobs, "busy", time.monotonic()
+        slowest = self._slowest.get((jobs[0].method, seat.device))
+        # At worst a round's jobs take turns. The slowest so far was a whole round too.
+        dues = [job.due_in(slowest) for job in jobs]
+        seat.due_in = stretch * (sum(dues) if slowest is None else max(dues))
 
     def _collect(self) -> list[Done]:
         """Take one answer, so that its actor gets new work before the next answer is looked at."""
@@ -161,35 +220,36 @@ class Pool:
         answer = reply.answer
         for warning in reply.warnings:
             self._warn_once(warning)
-        phase, seconds = seat.phase, time.monotonic() - seat.since
-        jobs, seat.jobs = seat.jobs, []
+        phase, started = seat.phase, time.time() - (time.monotonic() - seat.since)
         seat.phase, seat.since = "idle", time.monotonic()
         if phase == "placing":
             seat.phase, seat.place = "preparing", answer
         elif phase == "preparing" and not seat.device:
             (seat.device, seat.capacity), self._failed_starts = answer, 0
             logger.info("%s is ready on %s", seat, seat.device)
-        elif jobs:
-            kind = jobs[0].method, seat.device
-            self._slowest[kind] = max(seconds, self._slowest.get(kind, 0.0))
-            answers = zip(jobs, answer, strict=True)
-            return [Done(*each, None, seat.name, seat.place, seat.device) for each in answers]
+        elif phase == "busy":
+            kind = seat.round[0].method, seat.device
+            self._slowest[kind] = max(reply.seconds, self._slowest.get(kind, 0.0))
+            first = [pair for pair in zip(seat.round, answer, strict=True) if pair[0] in seat.jobs]
+            seat.round = []
+            for job, _ in first:
+                job.started = started
+                self._settle(job)
+            return [Done(*pair, None, seat.name, seat.place, seat.device) for pair in first]
         return []
 
     def _fail(self, seat: _Seat, reason: str) -> list[Done]:
         """Drop the actor, since a failed device call may have spoilt its process, and retry its job."""
         self._remove(seat)
         self._next_survey = 0.0
-        # Idle actors may have gone with the same node, and must not use up the job's attempts.
-        for other in self._in_phase("idle"):
-            other.pending.append(other.actor.device.remote())
-            other.phase, other.since = "preparing", time.monotonic()
+        self._call_the_roll()
         if not seat.device:
             self._count_failed_start(reason)
-        if not seat.jobs:
+        elsewhere = self._holders()
+        if not (lost := [job for job in seat.jobs if job not in elsewhere]):
             logger.warning("%s is replaced: %s", seat, reason)
         given_up = []
-        for job in seat.jobs:
+        for job in lost:
             if job.attempts < self._patience.attempts:
                 logger.warning("%s failed on %s and will run again: %s", job.name, seat, reason)
                 self._retries.append(job)
@@ -202,7 +262,7 @@ class Pool:
         self._failed_starts += 1
         if self._failed_starts < self._patience.attempts:
             return
-        # One bad node must not end the sweep while actors on the others work, or are still starting.
+        # One bad node must not end the work while actors on the others work, or are still starting.
         starting = self.size and self._failed_starts < self._patience.attempts * (self.size + 1)
         if not starting and not any(seat.device for seat in self._seats):
             raise MipcrimError(f"no actor could start, in {self._failed_starts} attempts: {reason}")
@@ -216,7 +276,7 @@ class Pool:
         for seat in list(self._seats):
             if seat.place and seat.place.node_id not in nodes:
                 given_up += self._fail(seat, "its node has left the cluster")
-            elif (limit := self._overdue(seat)) is not None:
+            elif (limit := self._hung_after(seat)) is not None:
                 given_up += self._fail(seat, f"no answer in {limit:.0f} s (see cluster.trial_timeout)")
         self._resize(list(nodes.values()))
         self._next_survey = time.monotonic() + _SURVEY_SECONDS
@@ -231,11 +291,11 @@ class Pool:
             for seat in self._seats:
                 seat.since = min(seat.since + away, now)
 
-    def _overdue(self, seat: _Seat) -> float | None:
+    def _hung_after(self, seat: _Seat) -> float | None:
         if seat.phase in ("placing", "idle"):
             return None
         limit = _START_SECONDS
-        if jobs := seat.jobs:
+        if jobs := seat.round:
             # At worst a round's jobs take turns.
             limit = sum(job.time_limit(self._slowest.get((job.method, seat.device))) for job in jobs)
         return limit if time.monotonic() - seat.since > limit else None
@@ -246,7 +306,7 @@ class Pool:
         if waiting and self._fixed and not fitting:
             raise InputError(f"no actor can be placed: {asked}")
         if waiting:
-            then = "the sweep goes on without them" if self._fixed else "they wait for more nodes"
+            then = "the work goes on without them" if self._fixed else "they wait for more nodes"
             self._warn_once(f"{waiting.total()} of the actors cannot be placed, and {then}: {asked}")
         wanted = fitting if self._fixed else fitting + waiting
         present = Counter(seat.shape for seat in self._seats)

@@ -1,12 +1,15 @@
-"""Joining a Ray cluster, or starting one for a single sweep."""
+"""Joining a Ray cluster, or starting one for a single sweep or batch."""
 
 import logging
 import os
+import secrets
 import socket
+import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from ipaddress import ip_address
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
@@ -18,6 +21,9 @@ from mipcrim_dist.errors import InputError, MipcrimError
 logger = logging.getLogger(__name__)
 
 _CONNECT_SECONDS = 10
+# Ray adds some 70 bytes to its temporary folder for a socket's path, which may have little over 100.
+_LONGEST_TEMPORARY_FOLDER = 32
+_OWN_TOKEN = secrets.token_hex(32)  # one for the process, since Ray keeps the first that it has read
 _LOOPBACK = "keep its own Ray off the network", "to a cluster from `ray start --head`"
 
 
@@ -32,10 +38,11 @@ def ray_session(address: str | None) -> Iterator[bool]:
         return
     address = address or os.environ.get("RAY_ADDRESS") or _running_cluster() or "local"
     with ExitStack() as stack:
-        stack.callback(ray.shutdown)
         try:
+            folder = stack.enter_context(_short_temporary_folder()) if address == "local" else ""
+            stack.callback(ray.shutdown)
             if address == "local":
-                _embed(stack.enter_context(socket.socket()))
+                _embed(stack.enter_context(socket.socket()), folder)
             else:
                 _join(address)
         except MipcrimError:
@@ -52,7 +59,7 @@ def _running_cluster() -> str | None:
     utils = _private("utils", "read_ray_address", "look for a running cluster", "to local or HOST:PORT")
     address: str | None = utils.read_ray_address()
     if address and not _answers(address):
-        logger.warning("The Ray cluster at %s no longer answers, so this sweep starts its own.", address)
+        logger.warning("The Ray cluster at %s no longer answers, so a new one is started.", address)
         return None
     return address
 
@@ -75,7 +82,7 @@ def _answers(address: str) -> bool:
 def _join(address: str) -> None:
     if "://" in address:
         raise InputError(
-            "the Ray address (cluster.address or RAY_ADDRESS) is a URL, but a sweep's driver runs on a node "
+            "the Ray address (cluster.address or RAY_ADDRESS) is a URL, but the driver runs on a node "
             "of the cluster: use `ray job submit`, give the head's HOST:PORT, or set cluster.address to local"
         )
     # Ray itself retries a dead address for minutes.
@@ -84,13 +91,37 @@ def _join(address: str) -> None:
     ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
 
 
-def _embed(dead_end: socket.socket) -> None:
+@contextmanager
+def _short_temporary_folder() -> Iterator[str]:
+    """The user's temporary folder, by way of a link if its own path is too long."""
+    folder = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    if len(os.fsencode(folder)) <= _LONGEST_TEMPORARY_FOLDER:
+        yield folder
+        return
+    os.makedirs(folder, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="mipcrim-", dir="/tmp") as short:
+        os.symlink(os.path.abspath(folder), link := os.path.join(short, "tmp"))
+        yield link
+
+
+def _lacks_a_token() -> bool:
+    """Ray would make one, but in a home that cannot be written to."""
+    if os.environ.keys() & {"RAY_AUTH_TOKEN", "RAY_AUTH_TOKEN_PATH"}:
+        return False
+    token = Path(os.path.expanduser("~/.ray/auth_token"))
+    nearest = token.parent if os.path.isdir(token.parent) else token.parents[1]
+    return not os.access(token, os.R_OK) and not os.access(nearest, os.W_OK)
+
+
+def _embed(dead_end: socket.socket, temporary_folder: str) -> None:
     # A head node asks the clouds' metadata addresses where it runs, and no setting of Ray's stops that. It
     # does honour an HTTP proxy, so it gets one that refuses: a port that we hold and never listen on.
     dead_end.bind(("127.0.0.1", 0))
     inherited = {
         "http_proxy": f"http://127.0.0.1:{dead_end.getsockname()[1]}",
         "no_proxy": "127.0.0.1,localhost",
+        **dict.fromkeys(("RAY_TMPDIR", "TMPDIR"), temporary_folder),
+        **({"RAY_AUTH_TOKEN": _OWN_TOKEN} if _lacks_a_token() else {}),
         "RAY_USAGE_STATS_ENABLED": "0",
         # Ray would run actors at a priority so low that any other busy program starves them.
         "RAY_worker_niceness": os.environ.get("RAY_worker_niceness", "0"),  # noqa: SIM112

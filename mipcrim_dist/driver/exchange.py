@@ -16,8 +16,8 @@ from mipcrim_dist.tracking import SearchPoint
 from mipcrim_dist.tracking.stages import StageRecord, search_stage
 from mipcrim_dist.tuning.strategies.space import point_of
 
-# How long past the end the stage waits for an actor's last slice.
-_GRACE_SECONDS = 30.0
+# What the first slices may take on top, to presolve and to load kernels.
+_OPENING_SECONDS = 10.0
 # Start-up may add this share to a time limit. A search that takes the rest makes up for so much more.
 _USUAL_START_UP, _MOST_MADE_UP = 0.1, 0.2
 
@@ -40,8 +40,9 @@ class Exchange:
         limit = plan.config.time_limit or 0.0
         self._round = folder.recall(self._key, {"trials": None})
         if self._round["trials"] != count:
-            late = max(context.start_up_seconds - limit * _USUAL_START_UP, 0.0)
-            start_up = min(late, limit * _MOST_MADE_UP)
+            late = max(context.actors.start_up_seconds - limit * _USUAL_START_UP, 0.0)
+            # Time since the last trial, as for a silent host, has gone too.
+            start_up = min(late, limit * _MOST_MADE_UP) + max(context.clock - trials.seconds, 0.0)
             self._round = {"trials": count, "origin": self._earlier, "completed": 0.0, "start_up": start_up}
             folder.remember(self._key, self._round)
         rest = limit - trials.seconds - self._round["origin"] - self._round.get("start_up", 0.0)
@@ -57,7 +58,7 @@ class Exchange:
         context = self._context
         if self._round["completed"] < self._budget and not self._is_answered:
             self._stage.strategy = point_of(self._strategy) if self._strategy else "the default"
-            context.work(self._next_job, self._finished, self._tick)
+            context.actors.work(self._next_job, self._finished, self._tick, self._is_late)
             if not context.target_reached:
                 context.folder.remember(self._key, self._round | {"completed": self._budget})
 
@@ -80,13 +81,20 @@ class Exchange:
         config = self._context.plan.config
         entropy = [config.seed, self._instance, round(self._earlier * 1e6), next(self._calls)]
         seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
-        task = self._market.task(self._strategy, seed, self._budget, self._end - self._seconds)
-        return Job("A slice of the search", "search", task, expected_seconds=task.seconds) if task else None
+        if not (task := self._market.task(self._strategy, seed, self._budget, self._end - self._seconds)):
+            return None
+        seconds = task.seconds + (0.0 if self._began else _OPENING_SECONDS)
+        return Job(
+            "A slice of the search", "search", task, expected_seconds=seconds, timed=True, repeatable=False
+        )
+
+    def _is_late(self) -> bool:
+        return self._seconds > self._end if self._began else self._context.is_late()
 
     def _tick(self) -> bool:
         left = self._end - self._seconds
         self._context.show("searching", self._budget - max(left, 0.0), self._budget, "s")
-        return self._is_answered or left < -_GRACE_SECONDS
+        return self._is_answered
 
     def _finished(self, done: Done) -> None:
         if done.error is not None:

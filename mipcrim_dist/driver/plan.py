@@ -2,13 +2,13 @@
 
 import math
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mipcrim_dist.driver.config import SweepConfig
+from mipcrim_dist.driver.places import out_folder
 from mipcrim_dist.driver.spaces import BATCH_KEYS, space_for
 from mipcrim_dist.driver.starts import read_starts
 from mipcrim_dist.errors import InputError
@@ -79,7 +79,7 @@ def make_plan(
         require_fit(problem, replicas=min(config.replicas, SMALLEST_BATCH) if local else 0)
     instances = tuple(_describe(source, problem) for source, problem in zip(sources, problems, strict=True))
     name = config.name or instances[0].name
-    out = lasting(Path(config.out).expanduser()) if config.out else _default_out(name)
+    out = out_folder(config.out, "sweeps", name)
     space = space_for(config, problems, out)
     of_strategies = space.name == "strategies"
     trials, search_seconds = _trials(config, space), _search_seconds(config, problems, of_strategies)
@@ -99,22 +99,6 @@ def make_plan(
     )
     starts = read_starts(config.initial if initial is None else initial, problems)
     return Plan(config, problems, info, out, space, trials, confirm, seeds, search_seconds, starts)
-
-
-def lasting(path: Path) -> Path:
-    """The absolute path, moved out of a Ray job's working directory, which Ray deletes after the job."""
-    parts = (path := Path(os.path.abspath(path))).parts
-    if "runtime_resources" not in parts or "working_dir_files" not in parts:
-        return path
-    home = Path(os.environ.get("MIPCRIM_HOME") or "~/mipcrim-sweeps").expanduser()
-    inside = parts[parts.index("working_dir_files") + 1 :]
-    return home.joinpath(*(part for part in inside if not part.startswith("_ray_pkg_"))).absolute()
-
-
-def _default_out(name: str) -> Path:
-    folder = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:100] or "sweep"
-    in_job = lasting(Path()) != Path.cwd()
-    return lasting(Path(folder) if in_job else Path("sweeps", folder))
 
 
 def _is_name(source: object) -> bool:

@@ -13,11 +13,12 @@ import numpy as np
 
 from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.config_file import load_config
-from mipcrim_dist.driver.context import Context, Status
+from mipcrim_dist.driver.context import Context
 from mipcrim_dist.driver.exchange import Exchange
 from mipcrim_dist.driver.plan import Plan, make_plan
 from mipcrim_dist.driver.result import SweepResult
 from mipcrim_dist.driver.starts import first_point
+from mipcrim_dist.driver.status import Status
 from mipcrim_dist.driver.trials import Trials, Winner
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.formats import with_best_known, write_solution

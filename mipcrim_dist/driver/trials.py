@@ -86,7 +86,7 @@ class Trials:
             # With no trial under way, the record decides, so that a resume comes to the same verdict.
             clock = self.seconds if started == self.states.total() else context.clock
             all_given = self.tuner.next_number >= (self._trial_budget or math.inf)
-            in_time = not (self.states and timetable.tuning_is_over(clock, context.actors))
+            in_time = not (self.states and timetable.tuning_is_over(clock, context.actors.size))
             return all_given or not in_time or context.target_reached
 
         def next_job() -> Job | None:
@@ -105,7 +105,7 @@ class Trials:
         # Trials that end after the decision could change it, so a resume goes by the decision.
         budgets = {"trials": plan.trials, "time_limit": plan.config.time_limit, "search": plan.search_seconds}
         if self._folder.recall("tuned") != budgets and not over():
-            context.work(next_job, self._finished, tick)
+            context.actors.work(next_job, self._finished, tick, context.is_late)
             if not context.target_reached:
                 self._folder.remember("tuned", budgets)
 
@@ -138,7 +138,7 @@ class Trials:
             context.show("confirming", len(self._reruns) - before, total, "runs")
 
         if total and not over():
-            context.work(next_job, self._finished, tick)
+            context.actors.work(next_job, self._finished, tick, context.is_late)
 
     def winner(self) -> Winner | None:
         """The trial to export, if any has ended."""
@@ -197,7 +197,7 @@ class Trials:
         total = self._plan.trials
         if not total or self._config.trials or self._space.combinations:
             return total
-        return max(total, _FEWEST_ROUNDS * self._context.capacity)
+        return max(total, _FEWEST_ROUNDS * self._context.actors.capacity)
 
     def _confirmation(self) -> Confirmation:
         plan, scales = self._plan, self._folder.recall(CALIBRATION, {}).get("scales", ())
@@ -297,6 +297,6 @@ def _sampler(context: Context) -> RegionSampler:
 
     if folder.recall(CALIBRATION) is None:
         jobs = iter([Job("The calibration", "calibrate", config.time_limit or _LIMIT_IF_NONE)])
-        context.work(lambda: next(jobs, None), finished, lambda: None)
+        context.actors.work(lambda: next(jobs, None), finished, lambda: None)
     space.calibrate(Calibration(**folder.recall(CALIBRATION)))
     return CentreSampler(space, config.sampler, config.seed)

@@ -15,6 +15,7 @@ from mipcrim_dist.cluster.slots import Demand
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.solver.devices import why_unusable
 from tests.driver.support import QUICK, SMALL, recorded
+from tests.driver.workers import first_time
 
 pytestmark = pytest.mark.ray
 
@@ -49,12 +50,26 @@ class Roomy:
         return task
 
 
+class Stalling:
+    """The first actor to take a task stalls in it, until the task's file `go` appears."""
+
+    def __init__(self, problems, device, threads):
+        pass
+
+    def stall(self, folder):
+        if folder and first_time(folder / "taken"):
+            while not (folder / "go").exists():
+                time.sleep(0.01)
+            return "late"
+        return "in time"
+
+
 def never_starts(problems, device, threads):
     raise OSError("a library is missing")
 
 
 def run(demand, tasks, factory=Waiter, fixed=False, placement_seconds=300):
-    jobs = (Job(str(number), "meet", task) for number, task in enumerate(tasks))
+    jobs = (Job(str(each), "meet", task, expected_seconds=300, timed=True) for each, task in enumerate(tasks))
     with closing(Pool(factory, [], demand, Patience(2, placement_seconds), fixed)) as pool:
         return list(pool.run(lambda: next(jobs, None), lambda: None))
 
@@ -74,6 +89,43 @@ def test_a_slow_job_holds_up_no_other_and_two_actors_share_a_gpu_slot(tmp_path):
     slow, *quick = sorted(done, key=lambda each: each.job.name)
     assert len(quick) == 4 and len({each.answer for each in quick} - {slow.answer}) == 1
     assert {(each.place.gpus, each.device) for each in done} == {(("0",), "cpu")}
+
+
+def answers(pool, *jobs, until=lambda: None):
+    waiting = iter(jobs)
+    return list(pool.run(lambda: next(waiting, None), until))
+
+
+def test_overdue_work_counts_once_and_its_actor_is_used_again_when_it_is_back(tmp_path):
+    with closing(Pool(Stalling, [], Demand(workers=2, device="cpu"), Patience(1, 300))) as pool:
+        [first] = answers(pool, Job("stalled", "stall", tmp_path))
+        assert (first.answer, first.job.attempts, pool.overdue) == ("in time", 1, 1)
+        (tmp_path / "go").touch()
+        later = []
+        while {each.worker for each in later} <= {first.worker}:
+            later += answers(pool, Job("a", "stall", None), Job("b", "stall", None))
+    assert {each.answer for each in later} == {"in time"}
+    assert sorted(each.job.name for each in later) == sorted("ab" * (len(later) // 2))
+
+
+def test_overdue_work_that_is_not_worth_repeating_is_dropped(tmp_path):
+    with closing(Pool(Stalling, [], Demand(workers=2, device="cpu"), Patience(1, 300))) as pool:
+        assert answers(pool, Job("a slice", "stall", tmp_path, repeatable=False)) == []
+        assert (tmp_path / "taken").exists()
+
+
+def test_the_pool_knows_when_its_only_actor_has_stalled(tmp_path):
+    with closing(Pool(Stalling, [], Demand(workers=1, device="cpu"), Patience(1, 300))) as pool:
+        assert answers(pool, Job("first", "stall", None)) and not pool.is_stalled
+        assert answers(pool, Job("stalled", "stall", tmp_path), until=lambda: pool.is_stalled) == []
+        assert pool.overdue == 1
+
+
+def test_an_actor_that_hangs_is_replaced(tmp_path, caplog):
+    with closing(Pool(Stalling, [], Demand(workers=1, device="cpu"), Patience(3, 300))) as pool:
+        [done] = answers(pool, Job("hung", "stall", tmp_path, timeout=2))
+    assert (done.answer, done.job.attempts) == ("in time", 2)
+    assert "no answer in 2 s" in caplog.text
 
 
 def test_a_gpu_that_was_asked_for_and_does_not_work_is_an_error(tmp_path):

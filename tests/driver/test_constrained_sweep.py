@@ -10,8 +10,8 @@ from mipcrim_dist.cli.sweep import _summary
 from mipcrim_dist.cli.sweep_progress import _figures
 from mipcrim_dist.driver import SweepResult
 from mipcrim_dist.driver.config_file import load_config
-from mipcrim_dist.driver.context import Status
 from mipcrim_dist.driver.plan import make_plan
+from mipcrim_dist.driver.status import Status
 from mipcrim_dist.problems import Result
 from mipcrim_dist.tracking import SearchPoint, SweepFolder
 
@@ -66,7 +66,7 @@ def test_the_commands_summary_and_progress_say_first_that_nothing_is_feasible(tm
         "model: no feasible solution; the nearest has objective 3",
     ]
     assert next(iter(result.to_dict().items())) == ("feasible", False)
-    assert _figures(Status("saving", 0, 0, "", 3, 1, False), "objective") == "no feasible solution yet"
+    assert _figures(Status("saving", best=3, feasible=False), "objective") == "no feasible solution yet"
 
 
 def test_a_proof_is_recorded_and_a_resume_searches_no_more(tmp_path):
