@@ -10,6 +10,7 @@ from mipcrim_dist.interrupts.forks import guard_forks
 
 if TYPE_CHECKING:
     from mipcrim_dist.driver import sweep
+    from mipcrim_dist.driver.batch.run import batch
     from mipcrim_dist.errors import InputError, MipcrimError
     from mipcrim_dist.formats import load
     from mipcrim_dist.problems import (
@@ -38,6 +39,7 @@ __all__ = [
     "Progress",
     "Qubo",
     "Result",
+    "batch",
     "load",
     "solve",
     "sweep",
@@ -47,6 +49,7 @@ _HOMES = {
     "InputError": "errors",
     "MipcrimError": "errors",
     "Progress": "search",
+    "batch": "driver.batch.run",
     "load": "formats",
     "solve": "search",
     "sweep": "driver",

@@ -17,12 +17,12 @@ def main() -> None:
     sweep = SweepReader(parser.parse_args().folder)
     os.environ.update(mlflow_environment())
     from mipcrim_dist.tracking.mlflow.local_store import open_store
-    from mipcrim_dist.tracking.mlflow.mirror import Mirror
+    from mipcrim_dist.tracking.mlflow.sweep_mirror import SweepMirror
 
     tuning = [trial for trial in sweep.trials() if trial.stage == "tuning"]
     rate = len(tuning) / (max(each.finished for each in tuning) - min(each.started for each in tuning))
     with tempfile.TemporaryDirectory() as folder:
-        mirror = Mirror(sweep, open_store(None, Path(folder), "cost"))
+        mirror = SweepMirror(sweep, open_store(None, Path(folder), "cost"))
         mirror.attach()
         began = time.process_time()
         mirror.send(lambda: False)

@@ -14,7 +14,7 @@ from mipcrim_dist import __version__
 from mipcrim_dist.cli.output import note, note_error
 from mipcrim_dist.errors import InputError, MipcrimError
 
-_COMMANDS = ("solve", "verify", "sweep", "replay", "report", "ui", "sync", "doctor")
+_COMMANDS = ("solve", "verify", "batch", "sweep", "replay", "report", "ui", "sync", "doctor")
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # A message may quote a value of any length.
 _LONG_LINE = re.compile(r"^(.{600}).{200,}(.{300})$", re.M)

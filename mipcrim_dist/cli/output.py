@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
@@ -13,6 +14,8 @@ from typing import TYPE_CHECKING, Any, TextIO
 from mipcrim_dist.errors import InputError, MipcrimError
 
 if TYPE_CHECKING:
+    from mipcrim_dist.driver import SweepResult
+    from mipcrim_dist.driver.batch.result import BatchResult
     from mipcrim_dist.formats.downloads import ReportProgress
     from mipcrim_dist.problems import Problem, Result
 
@@ -40,6 +43,10 @@ def note_error(message: str) -> None:
         note(f"{'     |' if number else 'error:'} {line}")
 
 
+def print_line(text: str) -> None:
+    _write_line(sys.stdout, text)
+
+
 def print_json(answer: Mapping[str, Any]) -> None:
     from mipcrim_dist.formats.solutions.writer import to_json
 
@@ -49,7 +56,13 @@ def print_json(answer: Mapping[str, Any]) -> None:
 def print_facts(facts: Mapping[str, object]) -> None:
     width = max(map(len, facts))
     for name, value in facts.items():
-        _write_line(sys.stdout, f"{name:<{width}}  {value}")
+        print_line(f"{name:<{width}}  {value}")
+
+
+def links(result: "SweepResult | BatchResult") -> dict[str, object]:
+    """The lines that lead to the runs in MLflow."""
+    where = result.run_url or f"{result.tracking_uri}, run {result.run_id}"
+    return {"MLflow": where, "open the UI": f"mipcrim ui {shlex.quote(str(result.out))}"}
 
 
 def shown(objective: Any, problem: "Problem | None" = None) -> str:
@@ -61,11 +74,15 @@ def shown(objective: Any, problem: "Problem | None" = None) -> str:
 
 def beside_bound(bound: float | None, gap: float | None) -> str:
     """The end of a progress line."""
-    return "" if bound is None or gap is None else f", bound {bound:.10g} (gap {gap:.3g}%)"
+    from mipcrim_dist.problems.display import rounded
+
+    return "" if bound is None or gap is None else f", bound {rounded(bound, 10)} (gap {rounded(gap, 3)}%)"
 
 
 def facts_of(problem: "Problem", answer: Mapping[str, Any]) -> dict[str, object]:
     """The lines that describe any solution."""
+    from mipcrim_dist.problems.display import rounded
+
     facts: dict[str, object] = {problem.objective_name: shown(answer["objective"], problem)}
     # Constraints can block every single step, and a sync of 1 then says nothing.
     if "feasible" not in answer or answer["sync"] < 1:
@@ -75,11 +92,14 @@ def facts_of(problem: "Problem", answer: Mapping[str, Any]) -> dict[str, object]
         facts["feasible"] = "yes" if answer["feasible"] else f"no; it breaks {_broken(answer['violations'])}"
     if answer.get("bound") is not None:
         gap = answer["gap_to_bound"]
-        facts["bound"] = shown(answer["bound"], problem) + ("" if gap is None else f" (gap {gap:.3g}%)")
+        facts["bound"] = shown(answer["bound"], problem) + (
+            "" if gap is None else f" (gap {rounded(gap, 3)}%)"
+        )
     elif "bound" in answer and answer.get("feasible", True):
         facts["bound"] = "none, so a better solution may exist"
     if "best_known" in answer:
-        facts["best known"] = f"{answer['best_known']} for {answer['instance']} (gap {answer['gap']:.3g}%)"
+        gap = rounded(answer["gap"], 3)
+        facts["best known"] = f"{answer['best_known']} for {answer['instance']} (gap {gap}%)"
     return facts
 
 

@@ -9,7 +9,9 @@ from mipcrim_dist.errors import InputError
 
 
 def command(
-    folders: Annotated[list[Path], typer.Argument(help="One sweep's folder, or several to compare.")],
+    folders: Annotated[
+        list[Path], typer.Argument(help="A sweep's or a batch's folder, or several sweeps' to compare.")
+    ],
     output: Annotated[
         Path | None,
         typer.Option(
@@ -17,19 +19,30 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Rebuild a sweep's report, plots and Parquet tables, or compare several sweeps."""
+    """Rebuild a folder's report and tables, or compare several sweeps."""
     from mipcrim_dist.tracking import SweepReader
+    from mipcrim_dist.tracking.batch.export import write_batch_report
+    from mipcrim_dist.tracking.batch.reader import BatchReader
     from mipcrim_dist.tracking.export import export
+    from mipcrim_dist.tracking.folders import read_folder
     from mipcrim_dist.tracking.report.overview import Overview
-    from mipcrim_dist.tracking.report.pages import REPORT, write_comparison, write_report
+    from mipcrim_dist.tracking.report.pages import write_comparison, write_report
+    from mipcrim_dist.tracking.report.rendering import REPORT
 
     if output is not None and (output.is_dir() or output.suffix.lower() not in (".html", ".htm")):
         raise InputError(f"--output must name an .html file, got {output}")
-    sweeps = list({sweep.path: sweep for sweep in map(SweepReader, folders)}.values())
-    if len(sweeps) > 1:
-        print(write_comparison([Overview(sweep) for sweep in sweeps], output or Path("comparison.html")))
-    elif output is not None:
-        print(write_report(Overview(sweeps[0]), output))
-    else:
-        export(sweeps[0])
+    first, *others = readers = {each.path: each for each in map(read_folder, folders)}.values()
+    if others:
+        if not all(isinstance(each, SweepReader) for each in readers):
+            raise InputError(
+                "only sweeps can be compared. To compare batches, join their tables by instance."
+            )
+        overviews = [Overview(each) for each in readers if isinstance(each, SweepReader)]
+        print(write_comparison(overviews, output or Path("comparison.html")))
+    elif output is None:
+        export(first)
         print(folders[0] / REPORT)
+    elif isinstance(first, BatchReader):
+        print(write_batch_report(first, output))
+    else:
+        print(write_report(Overview(first), output))

@@ -4,14 +4,13 @@ import math
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from mipcrim_dist.cli import options, output
 from mipcrim_dist.cli.options import option
-from mipcrim_dist.errors import InputError
 
 if TYPE_CHECKING:
     from mipcrim_dist.problems import Problem, Result
@@ -30,91 +29,31 @@ _REASONS = {
 
 
 @options.reads_an_instance
+@options.searches
 def command(
     instance: options.Instance,
     reading: dict[str, Any],
-    time_limit: Annotated[
-        float | None, option("--time-limit", "SECONDS", "Stop after this long; 10 by default.")
-    ] = None,
-    target: options.Target = None,
-    steps: Annotated[
-        int | None, option("--steps", "N", "A budget in steps; with a seed, runs repeat exactly.")
-    ] = None,
-    solutions: Annotated[
-        int | None, option("--solutions", "K", "Also list the K best distinct solutions.")
-    ] = None,
-    seed: Annotated[int | None, option("--seed", "N", "The seed of every random choice.")] = None,
+    searching: dict[str, Any],
+    output_file: options.Output = None,
+    json: options.Json = False,
     threads: Annotated[
         int | None, option("--threads", "N", "How many threads; by default one for each core.")
     ] = None,
-    output_file: options.Output = None,
-    json: options.Json = False,
-    initial: Annotated[
-        list[Path] | None,
-        option("--initial", "FILE", "A solution to start from, even a partial one; may be repeated."),
-    ] = None,
-    fix: Annotated[
-        Path | None, option("--fix", "FILE", "Variables that keep the values in this file.")
-    ] = None,
-    parameters: Annotated[
-        Path | None, option("--parameters", "FILE", "Parameters that a sweep found.")
-    ] = None,
-    preset: Annotated[
-        str, option("--preset", "auto|paper", "paper is the paper's Algorithm 1 alone.")
-    ] = "auto",
-    no_presolve: Annotated[bool, option("--no-presolve", None, "Do not shrink the problem first.")] = False,
-    no_recombine: Annotated[bool, option("--no-recombine", None, "Do not combine good solutions.")] = False,
-    no_adapt: Annotated[bool, option("--no-adapt", None, "Keep the starting parameters.")] = False,
-    no_in_place: Annotated[
-        bool, option("--no-in-place", None, "Update all spins at once, as the paper does.")
-    ] = False,
-    no_tabu: Annotated[bool, option("--no-tabu", None, "Leave out the tabu walk after each run.")] = False,
-    no_exact: Annotated[bool, option("--no-exact", None, "Leave out HiGHS and CP-SAT.")] = False,
-    allow_inadmissible: Annotated[
-        bool, option("--allow-inadmissible", None, "Run --parameters even if they are not admissible.")
-    ] = False,
     device: Annotated[str, option("--device", "NAME", "cpu, cuda or cuda:N.")] = "cpu",
-    backend: Annotated[
-        str, option("--backend", "NAME", "One of those that `mipcrim doctor` lists.")
-    ] = "auto",
 ) -> None:
     """Find the best solution within a time limit. Ctrl-C gives the best so far."""
     from mipcrim_dist.formats import with_best_known
-    from mipcrim_dist.formats.solutions.reader import read_saved
+    from mipcrim_dist.formats.solutions.reader import fitted
 
-    goal = None if target is None else _number(target)
     if output_file:
         output.check_output_file(output_file, instance)
     problem = output.load_instance(instance, **reading)
-    starts = [read_saved(path).given(problem) for path in initial or ()]
-    fixed = read_saved(fix).given(problem) if fix else None
+    searching = fitted(searching, problem)
 
     from mipcrim_dist.search import solve
 
     with redirect_stdout(sys.stderr), _progress(problem) as callback:
-        result = solve(
-            problem,
-            time_limit,
-            target=goal,
-            seed=seed,
-            threads=threads,
-            steps=steps,
-            initial=starts or None,
-            fixed=fixed,
-            callback=callback,
-            parameters=parameters,
-            preset=preset,
-            presolve=not no_presolve,
-            recombine=not no_recombine,
-            adapt=not no_adapt,
-            in_place=not no_in_place,
-            tabu=not no_tabu,
-            exact=not no_exact,
-            allow_inadmissible=allow_inadmissible,
-            device=device,
-            backend=backend,
-            solutions=solutions,
-        )
+        result = solve(problem, threads=threads, device=device, callback=callback, **searching)
     details = with_best_known(problem, {**result.details, "objective": result.objective})
     result = replace(result, details=details)
     # Each copy of the answer is made even if the other fails.
@@ -124,21 +63,9 @@ def command(
     finally:
         _show(problem, result, json, output_file)
     proven = result.details["stopped"] == "infeasible"
-    infeasible = "The problem is infeasible" + " with the fixed values" * bool(fixed)
+    infeasible = "The problem is infeasible" + " with the fixed values" * bool(searching.get("fixed"))
     finding = infeasible if proven else "No feasible solution was found, though there may be one"
     output.require_feasible(result.details, f"{finding}. The nearest found")
-
-
-def _number(text: str) -> int | float:
-    """A target keeps every digit, which a float option would not."""
-    from mipcrim_dist.formats.text.numerals import whole
-
-    if (exact := whole(text)) is not None:
-        return exact
-    with suppress(ValueError):
-        if math.isfinite(number := float(text)):
-            return number
-    raise InputError(f"--target must be a finite number, got {text!r}")
 
 
 @contextmanager

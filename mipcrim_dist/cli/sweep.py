@@ -1,7 +1,6 @@
 """`mipcrim sweep`: tune on Ray actors, search with the winner, and log it all to MLflow."""
 
 import os
-import shlex
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -54,7 +53,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Tune on Ray actors, search with the winner, and log each trial to MLflow. The same command resumes."""
-    from mipcrim_dist.cli.sweep_progress import showing_progress
+    from mipcrim_dist.cli.progress import showing_progress
     from mipcrim_dist.driver.config_file import load_config, parse_assignments
     from mipcrim_dist.driver.plan import make_plan
     from mipcrim_dist.driver.run import run_sweep
@@ -140,6 +139,4 @@ def _summary(plan: "Plan", result: "SweepResult") -> dict[str, object]:
     files = sorted(result.out.glob("best_*"))
     files += [result.out / name for name in ("trials.parquet", STUDY_FILE, "report.html")]
     facts["files"] = ", ".join(file.name for file in files if file.exists())
-    facts["MLflow"] = f"{result.tracking_uri}, run {result.run_id}"
-    facts["open the UI"] = f"mipcrim ui {shlex.quote(str(result.out))}"
-    return facts
+    return facts | output.links(result)

@@ -16,15 +16,16 @@ def command(
         typer.Option(help="Where to send them. Default: MLFLOW_TRACKING_URI, else where they went before."),
     ] = None,
 ) -> None:
-    """Send MLflow the runs and files of a sweep that it does not have yet."""
+    """Send MLflow the runs and files of a sweep or a batch that it does not have yet."""
     from mipcrim_dist.tracking import Tracker
-    from mipcrim_dist.tracking.folder.manifest import read_manifest
-    from mipcrim_dist.tracking.folder.sweep_folder import locked
+    from mipcrim_dist.tracking.folder.recorder import locked
+    from mipcrim_dist.tracking.folders import is_batch, read_folder
     from mipcrim_dist.tracking.mlflow.location import chosen_uri, last_uri
 
-    name = read_manifest(folder).info.name
+    name = read_folder(folder, warn=False).info.name
+    what = "batch" if is_batch(folder) else "sweep"
     uri = chosen_uri(tracking_uri) or last_uri(folder)
-    with locked(folder, "Wait for it to end."), Tracker(folder, uri) as tracker:
+    with locked(folder, "Wait for it to end.", what), Tracker(folder, uri) as tracker:
         tracker.ready()
         note(f"Sending the runs of {name} to {tracker.uri}")
         delivery = tracker.finish()

@@ -10,13 +10,13 @@ from mipcrim_dist.cli.output import note
 
 def command(
     folder: Annotated[
-        Path | None, typer.Argument(help="A sweep's folder. Default: the latest one here or under sweeps/.")
+        Path | None, typer.Argument(help="A sweep's or a batch's folder. Default: the latest one here.")
     ] = None,
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="The port on 127.0.0.1; 0 takes any free one.")
     ] = 5000,
 ) -> None:
-    """Serve the MLflow UI on a sweep's runs, until Ctrl-C."""
+    """Serve the MLflow UI on the runs of a sweep or a batch, until Ctrl-C."""
     from mipcrim_dist.tracking.mlflow.ui import latest_sweep, remote_page, serve, server_of
 
     folder = folder or latest_sweep(Path())

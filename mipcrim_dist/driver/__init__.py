@@ -1,4 +1,4 @@
-"""A sweep's validated config, and its loop: ask, dispatch, tell, record."""
+"""The loops of a sweep and of a batch: ask, dispatch, tell, record."""
 
 from mipcrim_dist.driver.result import SweepResult
 from mipcrim_dist.driver.run import sweep

@@ -1,11 +1,11 @@
-"""A sweep's settings. Every key here is public."""
+"""The settings of a sweep and of a batch. Every key here is public."""
 
 import os
 import reprlib
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from itertools import islice
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -151,22 +151,26 @@ class SweepConfig(_Section):
         return self.model_dump(include=keys, exclude_none=True)
 
 
-_SECTIONS: dict[Key, type[_Section]] = {
-    (): SweepConfig,
-    ("cluster",): ClusterConfig,
-    ("tracking",): TrackingConfig,
-}
+class BatchConfig(_Section):
+    name: Text | None = None
+    out: Text | None = None
+    cluster: ClusterConfig = ClusterConfig()
+    tracking: TrackingConfig = TrackingConfig()
 
 
-def validated(settings: Mapping[str, Any], places: Mapping[Key, str]) -> SweepConfig:
+Config = TypeVar("Config", SweepConfig, BatchConfig)
+_SECTIONS: dict[Key, type[_Section]] = {("cluster",): ClusterConfig, ("tracking",): TrackingConfig}
+
+
+def validated(settings: Mapping[str, Any], places: Mapping[Key, str], model: type[Config]) -> Config:
     """The config, or an error that lists each mistake. `places` says where in a file a key was written."""
     try:
-        return SweepConfig.model_validate(_without_numpy(settings))
+        return model.model_validate(_without_numpy(settings))
     except ValidationError as error:
         # A value that fits no member of a union gets an error from each; the last is the most general.
         by_key = {_key(details): details for details in error.errors()}
         lines = [
-            (f"{places[key]}: " if key in places else "") + _explain(key, details)
+            (f"{places[key]}: " if key in places else "") + _explain(key, details, model)
             for key, details in islice(by_key.items(), _MOST_MISTAKES_LISTED)
         ]
         if len(by_key) > len(lines):
@@ -196,23 +200,23 @@ def _key(details: ErrorDetails) -> Key:
     return key[: 2 if key[:1] in _SECTIONS else 1]
 
 
-def _explain(key: Key, details: ErrorDetails) -> str:
+def _explain(key: Key, details: ErrorDetails, model: type[_Section]) -> str:
     name = ".".join(key)
     if details["type"] == "extra_forbidden":
-        return f"unknown config key {brief(name)}{_suggestion(key)}"
+        return f"unknown config key {brief(name)}{_suggestion(key, model)}"
     rule = details["msg"].removeprefix("Value error, ")
     if details["type"] == "model_type":
         rule = "input should be a mapping of keys to values"
-    elif key in _SECTIONS:
+    elif not key or key in _SECTIONS:
         return f"{name}: {rule}".removeprefix(": ")
     return f"{name}: {rule[:1].lower()}{rule[1:]}, got {brief(details['input'])}"
 
 
-def _suggestion(key: Key) -> str:
-    known: dict[str, str] = {}
-    for section, model in _SECTIONS.items():
+def _suggestion(key: Key, whole: type[_Section]) -> str:
+    sections, known = {(): whole, **_SECTIONS}, dict[str, str]()
+    for section, model in sections.items():
         known |= {name: ".".join((*section, name)) for name in model.model_fields}
     close: Sequence[str] = get_close_matches(key[-1].lower(), known, 1, cutoff=0.7)
     if close:
         return f"; did you mean {known[close[0]]!r}?"
-    return f"; the keys here are {', '.join(_SECTIONS[key[:-1]].model_fields)}"
+    return f"; the keys here are {', '.join(sections[key[:-1]].model_fields)}"

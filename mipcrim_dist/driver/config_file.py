@@ -45,7 +45,7 @@ def load_config(source: str | os.PathLike[str] | None, overrides: Mapping[str, A
         settings = {"instance": source}
     if overrides.keys() & {"instance", "instances"}:
         settings |= {"instance": None, "instances": None}
-    return validated(_merged(settings, overrides, places, ()), places)
+    return validated(_merged(settings, overrides, places, ()), places, SweepConfig)
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -28,6 +28,7 @@ class SweepResult:
     out: Path
     tracking_uri: str
     run_id: str | None
+    run_url: str | None = None  # its page, if MLflow is a server
     synced: bool  # False if `mipcrim sync` has something left to send
     seconds: float
 

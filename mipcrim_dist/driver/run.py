@@ -14,6 +14,7 @@ import numpy as np
 from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.context import Context
+from mipcrim_dist.driver.ending import finish_tracking, recording_any_stop
 from mipcrim_dist.driver.exchange import Exchange
 from mipcrim_dist.driver.plan import Plan, make_plan
 from mipcrim_dist.driver.result import SweepResult
@@ -71,7 +72,12 @@ def run_sweep(
         Tracker(folder.path, tracking.uri, plots=tracking.plots) as tracker,
         closing(Context(plan, folder, tracker, interrupts, worker_class, observer)) as context,
     ):
-        try:
+
+        def after_a_stop(by_signal: bool) -> None:
+            if by_signal or folder.best(0):
+                logger.warning(_RESUME, plan.out)
+
+        with recording_any_stop(folder, tracker, interrupts, after_a_stop):
             trials = Trials(context)
             finished = run_stages(context, trials)
             winner = trials.winner()
@@ -83,18 +89,8 @@ def run_sweep(
             tracker.begin_to_finish()  # the report is drawn while Ray shuts down
             context.close()
             context.show("saving", 0, 0, "")
-            synced = _finish_tracking(context)
-        except BaseException as error:
-            stopped = not isinstance(error, Exception)
-            folder.end("stopped" if stopped else "failed", reason=str(error))
-            # `ray job stop` leaves three seconds, so the runs are closed before Ray is.
-            tracker.stop()
-            if stopped or folder.best(0):
-                logger.warning(_RESUME, plan.out)
-            if interrupts.terminated:
-                raise SystemExit(1) from None
-            raise
-        _warn(context, trials, finished, synced)
+            synced = finish_tracking(tracker, interrupts, plan.out)
+        _warn(context, trials, finished)
         file = plan.out / _PARAMETERS_FILE
         return SweepResult(
             results=results,
@@ -110,6 +106,7 @@ def run_sweep(
             out=plan.out,
             tracking_uri=tracker.uri,
             run_id=tracker.run_id,
+            run_url=tracker.run_url,
             synced=synced,
             seconds=time.perf_counter() - began,
         )
@@ -191,17 +188,7 @@ def _write(path: Path, write: Callable[..., None], *arguments: object) -> None:
         raise MipcrimError(f"could not write {path}: {error}") from error
 
 
-def _finish_tracking(context: Context) -> bool:
-    """Whether MLflow has everything. Ctrl-C here leaves the rest to `mipcrim sync`."""
-    try:
-        return context.tracker.finish().complete
-    except KeyboardInterrupt:
-        if context.interrupts.terminated:
-            raise
-        return context.tracker.stop().complete
-
-
-def _warn(context: Context, trials: Trials, finished: bool, synced: bool) -> None:
+def _warn(context: Context, trials: Trials, finished: bool) -> None:
     plan = context.plan
     if lack := lack_of_answer(context.folder):
         logger.warning(lack)
@@ -216,5 +203,3 @@ def _warn(context: Context, trials: Trials, finished: bool, synced: bool) -> Non
         logger.warning(_RESUME, plan.out)
     elif plan.config.target is not None and not context.target_reached:
         logger.warning("The target %s was not reached.", plan.config.target)
-    if not synced:
-        logger.warning("MLflow does not have everything yet: `mipcrim sync %s` sends the rest.", plan.out)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from mipcrim_dist.errors import InputError
@@ -17,7 +18,7 @@ from mipcrim_dist.formats.readers.metis import read_metis
 from mipcrim_dist.formats.readers.or_library import read_or_library
 from mipcrim_dist.formats.readers.qs import read_qs
 from mipcrim_dist.formats.reading import Reading
-from mipcrim_dist.formats.storage import PACKED_SUFFIXES, read_bytes
+from mipcrim_dist.formats.storage import PACKED_SUFFIXES, read_bytes, unpacked
 from mipcrim_dist.formats.text.decoding import decode, with_unix_line_ends
 from mipcrim_dist.formats.text.rows import Text
 from mipcrim_dist.problems import Problem
@@ -47,6 +48,17 @@ _ALIASES = {"rudy": "gset", "mtx": "matrix-market", "npy": "numpy", "npz": "nump
 # Comment lines, or the fence of a pasted block, may come first.
 _JSON_START = re.compile(r'(?:\s*+(?:#|//|```).*+)*+\s*+(?=\{\s*["}]|\[\s*[\[{])')
 _BRACKETED_LIST = re.compile(r"\s*\[([^\[\]]*)\]\s*")
+
+
+@dataclass(frozen=True)
+class FileCopy:
+    """A file as it is stored, for a host that cannot see it."""
+
+    name: str
+    data: bytes
+
+    def read(self, format: str | None, reading: Reading) -> Problem:
+        return read_data(unpacked(self.data, reading), format, reading, _suffix(Path(self.name)))
 
 
 def checked_format(format: str | None) -> str | None:

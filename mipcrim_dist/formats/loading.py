@@ -9,7 +9,7 @@ from mipcrim_dist.formats import catalogue
 from mipcrim_dist.formats.conventions.kinds import as_kind
 from mipcrim_dist.formats.conventions.signs import signed
 from mipcrim_dist.formats.downloads import ReportProgress, fetch_gset
-from mipcrim_dist.formats.files import checked_format, read_file
+from mipcrim_dist.formats.files import FileCopy, checked_format, read_file
 from mipcrim_dist.formats.objects import from_object
 from mipcrim_dist.formats.reading import Reading
 from mipcrim_dist.problems import Ising, Problem
@@ -43,15 +43,19 @@ def load(
     >>> load({("x", "x"): -1, ("x", "y"): 2})
     <Qubo of 2 variables>
     """
+    copy, source = (source, source.name) if isinstance(source, FileCopy) else (None, source)
     is_name = isinstance(source, str | os.PathLike)
     name = os.fspath(source) if is_name else f"the {type(source).__name__}"
     reading = Reading(name, kind, off_diagonal, repeats, decimal, encoding, ising_sign, problem_number)
     format = checked_format(format)
     if not is_name and (format or problem_number):
         raise reading.error("format and problem_number are for files")
-    problem, known_as = (
-        _from_name(format, reading, progress) if is_name else (from_object(source, reading), "")
-    )
+    if copy:
+        problem, known_as = copy.read(format, reading), Path(name).name
+    elif is_name:
+        problem, known_as = _from_name(format, reading, progress)
+    else:
+        problem, known_as = from_object(source, reading), ""
     if ising_sign and problem.kind != "ising":
         raise reading.error(
             f"--ising-sign is for an Ising model, but this is read as {problem.kind}"
@@ -68,6 +72,11 @@ def as_problem(
 ) -> Problem:
     """`load` with the options that `solve` has."""
     return load(source, kind=kind, maximize=maximize, ising_sign=ising_sign)
+
+
+def names_no_file(name: str) -> bool:
+    """Whether it stands for a graph of the catalogue or for a generator."""
+    return not os.path.lexists(os.path.expanduser(name)) and bool(_SCHEME.fullmatch(name))
 
 
 def _from_name(format: str | None, reading: Reading, progress: ReportProgress | None) -> tuple[Problem, str]:

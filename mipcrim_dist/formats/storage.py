@@ -28,21 +28,28 @@ _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 
 def read_bytes(path: Path, reading: Reading, limit: int = MAX_FILE_BYTES) -> bytes:
     """The content of a file or a pipe, unpacked if it is gzip, bzip2 or xz."""
+    return unpacked(read_stored(path, reading, limit), reading, limit)
+
+
+def read_stored(path: Path, reading: Reading, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
         if (size := path.stat().st_size) > limit:
             raise reading.error(f"it has {size:,} bytes, over the limit of {limit:,}")
-        data = path.read_bytes()
+        return path.read_bytes()
     except FileNotFoundError:
         raise reading.error("no such file") from None
     except IsADirectoryError:
         raise reading.error("it is a folder, not a file") from None
     except OSError as error:
         raise reading.error(f"cannot read it: {error.strerror or error}") from None
+
+
+def unpacked(data: bytes, reading: Reading, limit: int = MAX_FILE_BYTES) -> bytes:
     # The fourth byte of bzip2's signature is the packing level.
     start = b"BZh9" + data[4:10] if data.startswith(b"BZh") else data[:10]
     for signature, opener in _OPENERS.items():
         if start.startswith(signature):
-            data = _unpacked(data, opener, reading)
+            data = _inflated(data, opener, reading)
             break
     if len(data) > limit:
         raise reading.error(f"it holds {len(data):,} bytes, over the limit of {limit:,}")
@@ -58,7 +65,7 @@ def check_unpacked_size(size: int, packed_size: int, reading: Reading) -> None:
         )
 
 
-def _unpacked(data: bytes, opener: Callable[[io.BytesIO], Any], reading: Reading) -> bytes:
+def _inflated(data: bytes, opener: Callable[[io.BytesIO], Any], reading: Reading) -> bytes:
     try:
         # An archive's own record of its size can lie, so measure it first and keep nothing.
         with opener(io.BytesIO(data)) as stream:

@@ -30,6 +30,19 @@ def shown(objective: Number, problem: Problem | None = None) -> str:
     return str(objective if abs(objective) >= 1e14 else float(f"{objective:.15g}") + 0.0)
 
 
+def rounded(value: Number, digits: int) -> str:
+    """So many significant digits, with a power of ten only where people would write one.
+
+    >>> rounded(13712.5, 3), rounded(0.00012345, 2), rounded(2.5e-9, 3), rounded(13712, 3)
+    ('13700', '0.00012', '2.5e-09', '13712')
+    """
+    if not isinstance(value, float):
+        return str(value)
+    if not 1e-6 <= abs(value) < 1e15:
+        return f"{value + 0.0:.{digits}g}"
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
+
+
 @lru_cache(maxsize=1)
 def _grid(problem: Problem) -> Margin:
     """A unit that every number of the input is a multiple of, and so every objective too."""

@@ -102,14 +102,11 @@ def solve(
     >>> solve(MaxCut(3, [0, 1, 0], [1, 2, 2])).objective
     2
     """
-    if time_limit is not None:
-        time_limit = require_number("the time limit", time_limit, "a finite number of seconds above 0", 0)
-    if target is not None:
-        target = require_number("the target", target, "a finite number", -math.inf)
-    seed = secrets.randbits(32) if seed is None else require_count("seed", seed, 0)
+    time_limit, target, seed, steps, solutions = checked_limits(
+        time_limit, target, seed, steps, solutions, preset
+    )
+    seed = secrets.randbits(32) if seed is None else seed
     threads = _cores() if threads is None else require_count("threads", threads)
-    steps = None if steps is None else require_count("steps", steps)
-    solutions = None if solutions is None else require_count("solutions", solutions)
     parts = {
         "presolve": presolve,
         "recombine": recombine,
@@ -117,8 +114,6 @@ def solve(
         "in_place": in_place,
         "tabu": tabu,
     }
-    if preset not in ("auto", "paper"):
-        raise InputError(f"preset must be auto or paper, got {preset!r}")
     paper = preset == "paper"
     settings = Settings(
         **(dict.fromkeys(parts, False) if paper else parts),
@@ -193,6 +188,22 @@ def solve(
     return replace(result, seconds=clock.now() - began)
 
 
+def checked_limits(
+    time_limit: Any, target: Any, seed: Any, steps: Any, solutions: Any, preset: Any
+) -> tuple[float | None, Number | None, int | None, int | None, int | None]:
+    """Those options that can be judged without a problem, as Python's own numbers."""
+    if time_limit is not None:
+        time_limit = require_number("the time limit", time_limit, "a finite number of seconds above 0", 0)
+    if target is not None:
+        target = require_number("the target", target, "a finite number", -math.inf)
+    seed = None if seed is None else require_count("seed", seed, 0)
+    steps = None if steps is None else require_count("steps", steps)
+    solutions = None if solutions is None else require_count("solutions", solutions)
+    if preset not in ("auto", "paper"):
+        raise InputError(f"preset must be auto or paper, got {preset!r}")
+    return time_limit, target, seed, steps, solutions
+
+
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -207,17 +218,17 @@ def _strategy(problem: Problem, given: object, paper: bool, allow: bool) -> tupl
     elif isinstance(given, Parameters):
         gamma = problem.ising.margin.gamma
         length, broken = given.work, broken_inequality(given, gamma)
-        _require_admissible(broken, allow)
+        require_admissible(broken, allow)
         given = Recipe.of(given, gamma)
     strategy = Strategy(given) if isinstance(given, Recipe) else given
     if not isinstance(strategy, Strategy):
         raise InputError(f"parameters must be the path of a parameter file, got {type(given).__name__}")
     # A recipe is admissible on every problem or on none.
     if inadmissible(recipe := strategy.recipe):
-        _require_admissible(broken := inadmissible(recipe, problem.ising.margin.gamma), allow)
+        require_admissible(broken := inadmissible(recipe, problem.ising.margin.gamma), allow)
     return replace(PAPER, recipe=recipe, length=strategy.length or length) if paper else strategy, not broken
 
 
-def _require_admissible(broken: str | None, allow: bool) -> None:
+def require_admissible(broken: str | None, allow: bool) -> None:
     if broken and not allow:
         raise InputError(f"the parameters are not admissible: {broken}; allow_inadmissible runs them anyway")

@@ -1,4 +1,4 @@
-"""What a sweep remembers. Dictionaries hold plain JSON, and times are seconds since the Unix epoch."""
+"""What a sweep or a batch remembers. Dictionaries hold plain JSON, and times are Unix times."""
 
 import math
 import time
@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 Stage = Literal["tuning", "confirmation"]
 State = Literal["complete", "pruned", "failed"]
 Status = Literal["finished", "stopped", "failed"]
+# What came of an instance of a batch. It is "unknown" if no solution was feasible, though there may be one.
+STATUSES = ("optimal", "feasible", "infeasible", "unknown", "error")
+ANSWER = "instance"
 Key = tuple[str, int]
 Spins = NDArray[np.int8]
 Numbers = NDArray[Any]
@@ -231,6 +234,31 @@ class Elite:
     energies: Numbers
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Answer:
+    """What came of one instance of a batch. `digest` covers the instance and the `settings` of its search."""
+
+    number: int = 0
+    instance: str
+    source: str
+    digest: str
+    settings: dict[str, Any]
+    status: str = "error"
+    error: str = ""
+    figures: dict[str, Any] = field(default_factory=dict)
+    solution_file: str = ""  # within the folder
+    content: Numbers | None = None  # that file's bytes
+    started: float = field(default_factory=time.time)
+    finished: float = field(default_factory=time.time)
+    worker: str = ""
+    node: str = ""
+    device: str = ""
+
+    @property
+    def key(self) -> Key:
+        return ANSWER, self.number
+
+
 @dataclass(frozen=True, kw_only=True)
 class Note:
     name: str
@@ -239,7 +267,7 @@ class Note:
 
 @dataclass(frozen=True, kw_only=True)
 class Opened:
-    """A driver started or resumed the sweep."""
+    """A driver started or resumed the work."""
 
     code: dict[str, str]
     at: float = field(default_factory=time.time)
@@ -253,4 +281,4 @@ class Ended:
     at: float = field(default_factory=time.time)
 
 
-Entry = Ask | Trial | SearchPoint | Elite | Note | Opened | Ended
+Entry = Ask | Trial | Answer | SearchPoint | Elite | Note | Opened | Ended

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
@@ -18,13 +19,14 @@ from pathlib import Path
 from typing import Any, Self
 
 from mipcrim_dist.errors import InputError, MipcrimError
-from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.mlflow.location import chosen_uri, mlflow_environment
+from mipcrim_dist.tracking.folders import read_folder
+from mipcrim_dist.tracking.mlflow.location import chosen_uri, mlflow_environment, server_address
+from mipcrim_dist.tracking.mlflow.views import run_page
 from mipcrim_dist.tracking.redaction import redact
 from mipcrim_dist.tracking.systems import require_posix
 
 logger = logging.getLogger("mipcrim_dist.tracking")
-_PATIENCE = 30.0
+_PATIENCE, _TICK_SECONDS = 30.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -41,10 +43,10 @@ class Tracker:
 
     def __init__(self, folder: str | PathLike[str], uri: str | None = None, plots: bool = True) -> None:
         require_posix("sending runs to MLflow")
-        self._sweep = SweepReader(folder, warn=False)
+        self._reader = read_folder(folder, warn=False)
         self._secret_uri = chosen_uri(uri)
         self.uri = redact(self._secret_uri or "")
-        self.run_id = ""
+        self.run_id = self._experiment_id = ""
         self.sent = 0
         self._outcome: dict[str, Any] = {}
         self._last_words: deque[str] = deque(maxlen=5)
@@ -60,6 +62,12 @@ class Tracker:
         self._order(folder=str(Path(folder).resolve()), uri=self._secret_uri, plots=plots)
         threading.Thread(target=self._listen, name="tracker", daemon=True).start()
 
+    @property
+    def run_url(self) -> str | None:
+        """The parent run's page, if it is on a server."""
+        server = server_address(self.uri)
+        return f"{server}/{run_page(self._experiment_id, self.run_id)}" if server and self.run_id else None
+
     def ready(self) -> None:
         """Wait until MLflow has taken the parent run and one artifact, or raise the reason why not."""
         self._checked.wait()
@@ -70,13 +78,14 @@ class Tracker:
         """Set off what `finish` waits for."""
         self._order(patience=patience)
 
-    def finish(self, patience: float = _PATIENCE) -> Delivery:
+    def finish(self, patience: float = _PATIENCE, tick: Callable[[], None] = lambda: None) -> Delivery:
         """Send the rest, end the parent and write the tables and the report.
 
         It waits for as long as MLflow takes runs, and for `patience` seconds if it does not.
         """
         self.begin_to_finish(patience)
-        self._over.wait()
+        while not self._over.wait(_TICK_SECONDS):
+            tick()
         return self._delivery()
 
     def stop(self, seconds: float = 2.0) -> Delivery:
@@ -109,7 +118,7 @@ class Tracker:
                         self._last_words.append(text)
                         logger.debug("%s", text)
             if self.run_id and not self._outcome:
-                logger.warning("%s. Trials are safe on disk, and `mipcrim sync` sends them.", self._error())
+                logger.warning("%s. Results are safe on disk, and `mipcrim sync` sends them.", self._error())
         finally:
             self._checked.set()
             self._over.set()
@@ -119,7 +128,7 @@ class Tracker:
         self.run_id = message.get("run_id", self.run_id)
         match message["event"]:
             case "ready":
-                self.uri = message["uri"]
+                self.uri, self._experiment_id = message["uri"], message["experiment_id"]
                 self._checked.set()
             case "warning":
                 logger.warning("%s", self._redact(message["text"]))
@@ -127,9 +136,9 @@ class Tracker:
                 self._outcome = message
 
     def _delivery(self) -> Delivery:
-        self._sweep.refresh()
+        self._reader.refresh()
         complete = bool(self._outcome.get("complete"))
-        return Delivery(complete, max(self._sweep.count() - self.sent, 0), self._error())
+        return Delivery(complete, max(self._reader.count() - self.sent, 0), self._error())
 
     def _error(self) -> str | None:
         if self._outcome or self._process.returncode is None:

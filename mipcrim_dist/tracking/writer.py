@@ -1,4 +1,4 @@
-"""The process that follows a sweep's journal and feeds MLflow. `Tracker` starts it and gives it orders.
+"""The process that follows a journal and feeds MLflow. `Tracker` starts it and gives it orders.
 
 Orders come as lines of JSON on standard input, the first with the settings, so that no secret shows in a
 list of processes. Reports go back on standard output. The end of input means that the driver died.
@@ -21,10 +21,9 @@ from sqlalchemy.exc import DBAPIError
 
 from mipcrim_dist.errors import InputError, MipcrimError
 from mipcrim_dist.tracking.export import export
-from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.mlflow.local_store import open_store
+from mipcrim_dist.tracking.folders import read_folder
 from mipcrim_dist.tracking.mlflow.location import remember_location
-from mipcrim_dist.tracking.mlflow.mirror import Mirror
+from mipcrim_dist.tracking.mlflow.mirrors import mirror_of
 from mipcrim_dist.tracking.redaction import redact
 
 _IDLE = 0.1
@@ -106,11 +105,11 @@ class Writer:
 
     def _preflight(self) -> None:
         self._wait_for_lock()
-        sweep, mirror = SweepReader(self._folder, warn=False), None
+        reader, mirror = read_folder(self._folder, warn=False), None
         for tries_left in reversed(range(_PREFLIGHT_TRIES)):
             try:
                 self._require_going()
-                mirror = mirror or Mirror(sweep, open_store(self._uri, self._folder, sweep.info.experiment))
+                mirror = mirror or mirror_of(reader, self._uri)
                 self._require_going()
                 mirror.attach()
                 store = mirror.store
@@ -129,7 +128,9 @@ class Writer:
                 step = "write a run and upload a file to" if mirror else "use"
                 raise MipcrimError(f"cannot {step} {self._where}: {self._describe(error)}") from error
             self._mirror = mirror
-            report("ready", run_id=mirror.run_id, uri=redact(mirror.store.uri))
+            report(
+                "ready", run_id=mirror.run_id, experiment_id=store.experiment_id, uri=redact(mirror.store.uri)
+            )
             return
 
     def _require_going(self) -> None:
@@ -164,6 +165,9 @@ class Writer:
 
     def _persist(self, action: Callable[[], None]) -> bool:
         """Try until it works. Only an order to finish or stop sets a limit."""
+        # On a silent link, each further try would take a whole timeout.
+        if self._error and not self._orders.stopped.is_set() and self._out_of_patience():
+            return False
         pause = 0.0
         while True:
             try:
@@ -177,12 +181,12 @@ class Writer:
                 elif not self._warned:
                     self._warned = True
                     logger.warning(
-                        "Cannot write to %s. Trials are safe on disk, and are sent when it is back. %s",
+                        "Cannot write to %s. Results are safe on disk, and are sent when it is back. %s",
                         self._where,
                         self._describe(error),
                     )
                 self._error = f"cannot write to {self._where}: {self._describe(error)}"
-                if pause and self._out_of_patience():
+                if (pause or not self._orders.stopped.is_set()) and self._out_of_patience():
                     return False
                 self._orders.pause(0 if self._orders.stopped.is_set() else pause)
                 pause = min(2 * pause + 0.1, _LONGEST_PAUSE if self._orders.patience is None else 1.0)
@@ -202,7 +206,7 @@ class Writer:
 
     def _export(self) -> bool:
         try:
-            export(SweepReader(self._folder, warn=False), plots=self._plots)
+            export(read_folder(self._folder, warn=False), plots=self._plots)
         except Exception as error:
             self._error = f"cannot write the tables and the report: {self._describe(error)}"
             return False

@@ -6,8 +6,8 @@ import numpy as np
 
 from experiments.benchmarks.in_process import simulated_sweep
 from mipcrim_dist import Constrained
+from mipcrim_dist.cli.progress import _figures
 from mipcrim_dist.cli.sweep import _summary
-from mipcrim_dist.cli.sweep_progress import _figures
 from mipcrim_dist.driver import SweepResult
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.plan import make_plan

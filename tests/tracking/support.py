@@ -10,7 +10,6 @@ from contextlib import closing, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from mipcrim_dist.tracking import SweepReader
-from mipcrim_dist.tracking.mlflow.local_store import open_store
 
 
 def wait_for(condition, seconds=300):
@@ -52,10 +51,9 @@ def runs_of(uri, folder):
 
 
 def attached(folder, uri=None):
-    from mipcrim_dist.tracking.mlflow.mirror import Mirror
+    from mipcrim_dist.tracking.mlflow.mirrors import mirror_of
 
-    sweep = SweepReader(folder)
-    mirror = Mirror(sweep, open_store(uri, folder, sweep.info.experiment))
+    mirror = mirror_of(SweepReader(folder), uri)
     mirror.attach()
     return mirror
 

@@ -43,7 +43,7 @@ def test_outages_lose_nothing_and_sync_sends_what_is_left(tmp_path, gate, caplog
         gate.fault = lambda *_: "drop"
         folder.record(trial(0))
         folder.record(trial(1, error=f"retried after {uri} failed"))
-        wait_for(lambda: "Trials are safe on disk" in caplog.text)
+        wait_for(lambda: "Results are safe on disk" in caplog.text)
         gate.fault = lambda *_: None
         wait_for(lambda: tracker.sent == 2)
 
@@ -88,7 +88,7 @@ def test_a_database_that_refuses_a_run_is_quoted_without_the_query(tmp_path, cap
         with closing(sqlite3.connect(tmp_path / "mlflow.db", timeout=60)) as database:
             database.execute(refusal)
             folder.record(trial(0))
-            wait_for(lambda: "Trials are safe on disk" in caplog.text)
+            wait_for(lambda: "Results are safe on disk" in caplog.text)
             database.execute("DROP TRIGGER refusal")
         wait_for(lambda: tracker.sent == 1)
     assert caplog.messages[0].endswith("are sent when it is back. no room")

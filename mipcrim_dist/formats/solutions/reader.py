@@ -8,9 +8,9 @@ import os
 import re
 import unicodedata
 from collections import defaultdict, deque
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -172,6 +172,17 @@ def _bare(label: str) -> str:
 def read_solution(path: str | os.PathLike[str], problem: Problem) -> Spins:
     """The solution in a file, in the problem's own terms and order."""
     return read_saved(path).for_problem(problem)
+
+
+def fitted(options: Mapping[str, Any], problem: Problem) -> dict[str, Any]:
+    """Keywords of `solve`, with the values that each solution file among them gives this problem."""
+
+    def values(option: Any) -> Any:
+        if isinstance(option, list):
+            return list(map(values, option))
+        return replace(option).given(problem) if isinstance(option, SavedSolution) else option
+
+    return {name: values(option) for name, option in options.items()}
 
 
 def read_saved(path: str | os.PathLike[str]) -> SavedSolution:

@@ -5,7 +5,7 @@ import io
 import json
 import os
 import tempfile
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -35,10 +35,14 @@ def check_output(path: str | os.PathLike[str]) -> None:
 
 def write_solution(path: str | os.PathLike[str], problem: Problem, result: Result) -> None:
     """Write all of the file or none of it, in the format that its suffix names."""
+    write_atomically(Path(path), solution_content(path, problem, result))
+
+
+def solution_content(path: str | os.PathLike[str], problem: Problem, result: Result) -> bytes:
     labels = [plain_label(label) for label in problem.labels]
     about = {"format_version": FORMAT_VERSION, **result.to_dict()}
     values = about.pop("solution")
-    write_atomically(Path(path), _encoder(Path(path))(labels, values, about))
+    return _encoder(Path(path))(labels, values, about)
 
 
 def plain_label(label: Hashable) -> int | str:
@@ -63,7 +67,7 @@ def to_json(answer: Any) -> str:
     )
 
 
-def _encoder(path: Path) -> Any:
+def _encoder(path: Path) -> Callable[[list[int | str], list[int], dict[str, Any]], bytes]:
     encoders = {".csv": _as_csv, ".json": _as_json, ".parquet": _as_parquet}
     if path.suffix.lower() not in encoders:
         raise InputError(f"{path}: a solution file's name must end in .csv, .json or .parquet")

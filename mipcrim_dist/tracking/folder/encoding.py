@@ -19,6 +19,7 @@ _Record = TypeVar("_Record", bound="DataclassInstance")
 _TYPES: dict[str, type[Entry]] = {
     "ask": records.Ask,
     "trial": Trial,
+    "answer": records.Answer,
     "search": records.SearchPoint,
     "elite": records.Elite,
     "note": records.Note,
@@ -32,6 +33,7 @@ _ARRAYS = {
     **dict.fromkeys(_FIGURES, "<f8"),
     "trace_steps": "<i8",
     "spins": "|i1",
+    "content": "|u1",
     "solution": None,
     "solutions": None,
 }

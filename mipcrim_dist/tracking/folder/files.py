@@ -20,7 +20,7 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise DiskFullError(
-                f"the disk is full: cannot write {path} ({error.strerror}). Every recorded trial is safe. "
+                f"the disk is full: cannot write {path} ({error.strerror}). All that is recorded is safe. "
                 "Free some space and run the same command again to resume."
             ) from error
         raise MipcrimError(f"cannot write {path}: {error.strerror or error}") from error

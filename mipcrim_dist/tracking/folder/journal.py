@@ -1,8 +1,8 @@
-"""The append-only file that holds a sweep's records, one to a line."""
+"""The append-only file that holds a sweep's or a batch's records, one to a line."""
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from mipcrim_dist.formats.atomic import flush_names
@@ -21,7 +21,7 @@ class Cursor:
         self, folder: Path, upgrade: Callable[[Entry], Entry] | None = None, *, warn: bool = False
     ) -> None:
         self.path = folder / JOURNAL
-        self.offset = 0
+        self.start = self.offset = 0  # of the latest line, and of the next
         self._lines = 0
         self._upgrade, self._warn = upgrade, warn
 
@@ -33,12 +33,19 @@ class Cursor:
             for line in file:
                 if not line.endswith(b"\n"):
                     return  # still being written, or cut short by a crash before it was acknowledged
-                self.offset += len(line)
+                self.start, self.offset = self.offset, self.offset + len(line)
                 self._lines += 1
                 if (entry := decode(line)) is not None:
                     yield self._upgrade(entry) if self._upgrade else entry
                 elif self._warn and line.strip():
                     logger.warning("%s, line %d: a damaged record is left out", self.path, self._lines)
+
+
+def entries_at(folder: Path, offsets: Iterable[int]) -> Iterator[Entry | None]:
+    for offset in offsets:
+        with (folder / JOURNAL).open("rb") as file:
+            file.seek(offset)
+            yield decode(file.readline())
 
 
 class Appender:
@@ -52,8 +59,8 @@ class Appender:
             self._file = self._path.open("ab", buffering=0)
         flush_names(folder)
 
-    def append(self, entry: Entry, *, durable: bool = True) -> None:
-        """Any entry outlives the process. A durable one outlives the machine too."""
+    def append(self, entry: Entry, *, durable: bool = True) -> int:
+        """Return its offset. Any entry outlives the process, and a durable one the machine too."""
         line = encode(entry)
         with writing(self._path):
             if self._torn:
@@ -66,6 +73,7 @@ class Appender:
             self._torn = False
             if durable:
                 os.fsync(self._file.fileno())
+        return self._offset - len(line)
 
     def close(self) -> None:
         self._file.close()

@@ -59,11 +59,11 @@ def as_json(value: object) -> str:
     return json.dumps(value, indent=2, default=plain) + "\n"
 
 
-def require_known_version(path: Path, version: int) -> None:
-    if version > FORMAT_VERSION:
+def require_known_version(path: Path, version: int, latest: int = FORMAT_VERSION) -> None:
+    if version > latest:
         raise InputError(
             f"{path} has format version {version}, and mipcrim-dist {__version__} reads up to version "
-            f"{FORMAT_VERSION}. Upgrade mipcrim-dist to open it."
+            f"{latest}. Upgrade mipcrim-dist to open it."
         )
 
 

@@ -1,46 +1,35 @@
 """A sweep folder in the hands of its one driver."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from filelock import FileLock, Timeout
 
-from mipcrim_dist.errors import InputError, MipcrimError
+from mipcrim_dist.errors import InputError
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.tracking import records
 from mipcrim_dist.tracking.folder import manifest
 from mipcrim_dist.tracking.folder.encoding import encode
-from mipcrim_dist.tracking.folder.files import DiskFullError, save, writing
-from mipcrim_dist.tracking.folder.journal import JOURNAL, Appender
+from mipcrim_dist.tracking.folder.journal import JOURNAL
 from mipcrim_dist.tracking.folder.manifest import FORMAT_VERSION, MANIFEST, Manifest
 from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.records import Entry, Evaluation, Numbers, SearchPoint, Status, SweepInfo, Trial
+from mipcrim_dist.tracking.folder.recorder import Recorder, locked
+from mipcrim_dist.tracking.records import Entry, Evaluation, Numbers, SearchPoint, SweepInfo, Trial
 from mipcrim_dist.tracking.redaction import redact, redact_all
 
 TRACE_POINTS = 256
-# Room that is given back when the disk fills, so that the stop can be recorded here and in the local MLflow.
-RESERVE, RESERVE_BYTES = ".reserve", 1 << 19
-logger = logging.getLogger(__name__)
 
 
-class SweepFolder(SweepReader):
-    """Made by `open`. Every write raises `DiskFullError` on a full disk and leaves the folder resumable."""
+class SweepFolder(SweepReader, Recorder):
+    """Made by `open`. Files named best_* become artifacts of the parent run."""
 
     def __init__(self, path: Path, problems: Sequence[Problem], cleanup: ExitStack) -> None:
         super().__init__(path, problems)
-        self._journal = Appender(self.path, self._cursor.offset)
-        cleanup.callback(self._journal.close)
-        cleanup.callback(self._free_reserve)
-        with self._watching_space(), writing(self.path / RESERVE):
-            (self.path / RESERVE).write_bytes(bytes(RESERVE_BYTES))
-        self._append(records.Opened(code=manifest.code_version()))
-        self._cleanup = cleanup.pop_all()
+        self._take_over(self._cursor.offset, cleanup)
 
     @classmethod
     def open(cls, path: str | PathLike[str], info: SweepInfo, problems: Sequence[Problem] = ()) -> Self:
@@ -68,77 +57,12 @@ class SweepFolder(SweepReader):
         elite = records.Elite(format_version=FORMAT_VERSION, solutions=solutions, energies=energies)
         self.write_file(self._elite_path(instance).name, encode(elite))
 
-    def remember(self, name: str, value: Any) -> None:
-        self._append(records.Note(name=name, value=redact_all(value)))
-
-    def write_file(self, name: str, content: bytes) -> Path:
-        """Replace a file in the folder. Those named best_* become artifacts of the parent run."""
-        with self._watching_space():
-            save(self.path / name, content)
-        return self.path / name
-
-    def append_to_file(self, name: str, content: bytes) -> None:
-        """For a file that a resume writes anew, so nothing waits for the disk."""
-        with self._watching_space(), writing(self.path / name), (self.path / name).open("ab") as file:
-            file.write(content)
-
-    def end(self, status: Status, winner: int | None = None, reason: str = "") -> None:
-        """Record how this driver's work ended. It runs while other errors travel, so it raises none."""
-        self._free_reserve()
-        try:
-            self._append(records.Ended(status=status, winner=winner, reason=redact(reason)))
-        except MipcrimError as error:
-            logger.warning("The end of the sweep is not recorded: %s", error)
-
-    def close(self) -> None:
-        self._cleanup.close()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def refresh(self) -> None:
         if not self.openings:  # after the first reading, all that is new comes through `_append`
             super().refresh()
 
-    def _append(self, entry: Entry, *, durable: bool = True) -> None:
-        with self._watching_space():
-            self._journal.append(entry, durable=durable)
+    def _appended(self, entry: Entry, offset: int) -> None:
         self._absorb(self._upgrade.entry(entry))
-
-    @contextmanager
-    def _watching_space(self) -> Iterator[None]:
-        try:
-            yield
-        except DiskFullError:
-            self._free_reserve()
-            raise
-
-    def _free_reserve(self) -> None:
-        with suppress(OSError):
-            (self.path / RESERVE).unlink()
-
-
-@contextmanager
-def locked(folder: Path, advice: str) -> Iterator[None]:
-    """The system releases this lock when its holder dies, so a killed driver leaves nothing to clean up."""
-    lock = FileLock(folder / ".driver.lock", thread_local=False)
-    with writing(folder):
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            lock.acquire(blocking=False)
-        except Timeout:
-            raise InputError(f"another driver is running the sweep in {folder}. {advice}") from None
-        except (FileExistsError, NotADirectoryError):
-            raise InputError(f"cannot keep a sweep in {folder}: a file is in the way") from None
-        except PermissionError as error:
-            raise InputError(f"cannot keep a sweep in {folder}: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _manifest_for(folder: Path, info: SweepInfo) -> Manifest:

@@ -9,7 +9,18 @@ from typing import Any, NamedTuple
 from mipcrim_dist.tracking.folder.manifest import Manifest
 from mipcrim_dist.tracking.folder.reader import SweepReader
 from mipcrim_dist.tracking.outcome import unanswered, verdict_of
-from mipcrim_dist.tracking.records import Evaluation, Key, SweepInfo, Trial, as_float, cells, dotted, spread
+from mipcrim_dist.tracking.records import (
+    Ended,
+    Evaluation,
+    InstanceInfo,
+    Key,
+    SweepInfo,
+    Trial,
+    as_float,
+    cells,
+    dotted,
+    spread,
+)
 from mipcrim_dist.tracking.stages import stages_of
 
 SOLVER = "mipcrim"
@@ -38,6 +49,7 @@ class Contents:
     tags: dict[str, Any]
     params: dict[str, Any] = field(default_factory=dict)
     metrics: list[Point] = field(default_factory=list)
+    instances: tuple[InstanceInfo, ...] = ()
 
 
 def record_tag(key: Key) -> str:
@@ -49,7 +61,9 @@ def parent_contents(sweep: SweepReader) -> Contents:
     tags = info.tags | _sweep_tags(sweep.manifest) | {"stage": "sweep"}
     tags |= code_tags(sweep.openings[-1].code) if sweep.openings else {}
     params = {name: value for name, value in dotted(info.identity).items() if value is not None}
-    return Contents(name=info.name, started=sweep.manifest.created, tags=tags, params=params)
+    return Contents(
+        name=info.name, started=sweep.manifest.created, tags=tags, params=params, instances=info.instances
+    )
 
 
 def code_tags(code: dict[str, str]) -> dict[str, str]:
@@ -153,13 +167,16 @@ def _outcome_figures(sweep: SweepReader) -> Iterator[tuple[str, float | None]]:
             yield from ((f"{stage.stage}/{part}/{name}", figure) for name, figure in figures.items())
 
 
-def ending(sweep: SweepReader) -> tuple[str, dict[str, Any]]:
-    """The parent's last status and tags. A sweep with no recorded end was killed."""
-    end, tags = sweep.ended, _feasible_tag(sweep.info, not unanswered(sweep)) if sweep.best() else {}
+def ending(end: Ended | None) -> tuple[str, dict[str, Any]]:
+    """The parent's last status and tags. With no recorded end, its driver was killed."""
     if end is None:
-        return "KILLED", tags | {"state": "stopped"}
-    tags |= {"state": end.status, "winner": end.winner, "reason": end.reason or None}
+        return "KILLED", {"state": "stopped"}
+    tags = {"state": end.status, "winner": end.winner, "reason": end.reason or None}
     return _STATUSES[end.status], {name: value for name, value in tags.items() if value is not None}
+
+
+def answer_tags(sweep: SweepReader) -> dict[str, Any]:
+    return _feasible_tag(sweep.info, not unanswered(sweep)) if sweep.best() else {}
 
 
 def _feasible_tag(info: SweepInfo, feasible: bool) -> dict[str, Any]:

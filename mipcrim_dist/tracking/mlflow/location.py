@@ -64,6 +64,13 @@ def last_uri(folder: Path) -> str | None:
     return uri
 
 
+def server_address(uri: str) -> str | None:
+    """Where a browser finds the server of a URI whose secrets are masked. A database has no such address."""
+    if not uri.startswith(("http://", "https://")):
+        return None
+    return uri.replace(f"{MASK}@", "").partition("?")[0].rstrip("/")
+
+
 def answers(server: str, page: str = "health") -> bool:
     """Whether an MLflow server is there and has the page. One that asks for a login is taken to."""
     parts = urlsplit(redact(server).replace(f"{MASK}@", ""))

@@ -87,7 +87,7 @@ class Store:
                 return None
             raise
 
-    def find(self, *, running: bool = False, deleted: bool = False, **tags: str) -> Iterator[Run]:
+    def find(self, tags: Mapping[str, str], *, running: bool = False, deleted: bool = False) -> Iterator[Run]:
         """The runs with these tags. The values are our own identifiers, never users' text."""
         clauses = [f"tags.{name} = '{value}'" for name, value in tags.items()]
         query = " and ".join(clauses + ["attributes.status = 'RUNNING'"] * running)
@@ -137,6 +137,10 @@ class Store:
 
     def discard(self, run_id: str) -> None:
         self.end(run_id, "KILLED")
+        self.delete(run_id)
+
+    def delete(self, run_id: str) -> None:
+        """MLflow keeps it among the deleted runs, from where a user can restore it."""
         self._client.delete_run(run_id)
 
     def _experiment_id(self, name: str) -> str:

@@ -1,18 +1,16 @@
 """Says on the parent run what won, and marks the winner's and the default's runs."""
 
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
 from mipcrim_dist.tracking.folder.reader import SweepReader
 from mipcrim_dist.tracking.mlflow import views
 from mipcrim_dist.tracking.mlflow.contents import record_tag
-from mipcrim_dist.tracking.mlflow.description import description
+from mipcrim_dist.tracking.mlflow.description import description, description_tags
 from mipcrim_dist.tracking.mlflow.store import Store, as_texts
 from mipcrim_dist.tracking.outcome import verdict_of, winner_of
 from mipcrim_dist.tracking.records import cells
 
-_NOTE, _NOTE_CHECKSUM = "mlflow.note.content", "mlflow.note.mipcrim_checksum"
 _WINNING, _ROLE = "winner.", "role"
 _MOST_COMPARED = 8
 
@@ -32,10 +30,7 @@ class Summary:
         tags = {_WINNING + name: value for name, value in winning.items()}
         if self._verdict:
             tags["default_kept"] = str(self._verdict.default_kept).lower()
-        # A description that the user has written or edited is theirs.
-        if not held.get(_NOTE) or held.get(_NOTE_CHECKSUM) == _checksum(held[_NOTE]):
-            note = as_texts({_NOTE: description(self._sweep, winning, self._links(scores))})[_NOTE]
-            tags |= {_NOTE: note, _NOTE_CHECKSUM: _checksum(note)}
+        tags |= description_tags(held, description(self._sweep, winning, self._links(scores)))
         self._store.log(self._parent, tags=tags)
         ours = {name for name in held if name.startswith(_WINNING) or name == "default_kept"}
         self._store.untag(self._parent, ours - as_texts(tags).keys())
@@ -58,7 +53,8 @@ class Summary:
             links["Report"] = views.run_page(experiment, self._parent, "report.html")
         if winner := self._run_of(self._winner):
             links["The winner's run"] = views.run_page(experiment, winner)
-        links["All trials, best first"] = views.ranking_page(experiment, self._parent)
+        tuning = {"sweep_run": self._parent, "stage": "tuning"}
+        links["All trials, best first"] = views.listing_page(experiment, tuning, "score", True)
         trials = [self._winner, 0 if self._verdict else None, *sorted(scores, key=scores.__getitem__)]
         compared = list(dict.fromkeys(filter(None, map(self._run_of, trials))))[:_MOST_COMPARED]
         if len(compared) > 1:
@@ -68,14 +64,10 @@ class Summary:
     def _mark_roles(self) -> None:
         roles = {self._run_of(0): "default"} if self._verdict else {}
         roles[self._run_of(self._winner)] = "winner"
-        for run in list(self._store.find(sweep_run=self._parent, role="winner")):
+        for run in list(self._store.find({"sweep_run": self._parent, _ROLE: "winner"})):
             if run.info.run_id not in roles:
                 self._store.untag(run.info.run_id, [_ROLE])
         for run_id in filter(None, roles):
             marked = self._store.get(run_id)
             if marked and marked.info.lifecycle_stage == "active":
                 self._store.log(run_id, tags={_ROLE: roles[run_id]})
-
-
-def _checksum(text: str) -> str:
-    return f"{zlib.crc32(text.encode()):08x}"

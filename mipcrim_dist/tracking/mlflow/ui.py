@@ -14,38 +14,37 @@ from pathlib import Path
 from urllib.parse import quote
 
 from mipcrim_dist.errors import InputError, MipcrimError
-from mipcrim_dist.tracking.folder.manifest import MANIFEST
-from mipcrim_dist.tracking.folder.reader import SweepReader
-from mipcrim_dist.tracking.mlflow.local_store import DATABASE, holds_run, open_store, prepare
+from mipcrim_dist.tracking.folder.journal import JOURNAL
+from mipcrim_dist.tracking.folders import MANIFESTS, Reader, read_folder
+from mipcrim_dist.tracking.mlflow.local_store import DATABASE, holds_run, prepare
 from mipcrim_dist.tracking.mlflow.location import (
     answers,
     chosen_uri,
     last_location,
     last_uri,
     mlflow_environment,
+    server_address,
 )
 from mipcrim_dist.tracking.mlflow.views import runs_page
-from mipcrim_dist.tracking.redaction import MASK, redact
+from mipcrim_dist.tracking.redaction import redact
 from mipcrim_dist.tracking.systems import require_posix
 
 HOST = "127.0.0.1"
 
 
 def latest_sweep(here: Path) -> Path:
-    found = [path for pattern in ("", "*/", "sweeps/*/") for path in here.glob(pattern + MANIFEST)]
+    places = "", "*/", "sweeps/*/", "batches/*/"
+    found = [path for place in places for name in MANIFESTS for path in here.glob(place + name)]
     if not found:
         raise InputError(
-            f"there is no sweep in {here.resolve()} or its sweeps/ folder. Name the sweep's folder."
+            f"there is no sweep or batch in {here.resolve()}, its sweeps/ or its batches/. Name the folder."
         )
     return max(found, key=lambda path: path.stat().st_mtime).parent
 
 
 def server_of(folder: Path) -> str | None:
     """The address, with no secret, of the server that the sweep's runs went to."""
-    uri = last_location(folder).get("uri") or ""
-    if not uri.startswith(("http://", "https://")):
-        return None
-    return uri.replace(f"{MASK}@", "").partition("?")[0].rstrip("/")
+    return server_address(last_location(folder).get("uri") or "")
 
 
 def remote_page(server: str, folder: Path) -> str | None:
@@ -102,17 +101,17 @@ def _store(folder: Path) -> tuple[str, str | None]:
         return uri, where["experiment_id"]
     if (folder / DATABASE).is_file():
         uri = prepare(folder)
-        if not (folder / MANIFEST).exists() or holds_run(folder, where.get("run_id")):
+        if not (folder / JOURNAL).exists() or holds_run(folder, where.get("run_id")):
             return uri, where.get("experiment_id")
-    return _copy_of_runs(SweepReader(folder))
+    return _copy_of_runs(read_folder(folder))
 
 
-def _copy_of_runs(sweep: SweepReader) -> tuple[str, str]:
+def _copy_of_runs(reader: Reader) -> tuple[str, str]:
     """Fill the folder's own store from the journal. A later `sync` still goes where the runs last went."""
     os.environ.update(mlflow_environment())
-    from mipcrim_dist.tracking.mlflow.mirror import Mirror
+    from mipcrim_dist.tracking.mlflow.mirrors import mirror_of
 
-    mirror = Mirror(sweep, open_store(None, sweep.path, sweep.info.experiment))
+    mirror = mirror_of(reader, None)
     mirror.attach()
     mirror.store.save_view()
     mirror.send(lambda: False)

@@ -1,7 +1,7 @@
 """How MLflow's UI is to show sweeps: the columns of the run list, and the addresses of its pages."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from urllib.parse import quote
 
 COLUMNS = [
@@ -21,11 +21,12 @@ def runs_page(experiment_id: str, *, saved_view: bool = False) -> str:
     return f"#/experiments/{experiment_id}/runs?{_TRAINING}" + f"&viewStateShareKey={_VIEW}" * saved_view
 
 
-def ranking_page(experiment_id: str, parent: str) -> str:
-    trials = quote(f"tags.sweep_run = '{parent}' and tags.stage = 'tuning'")
+def listing_page(experiment_id: str, tags: Mapping[str, str], metric: str, ascending: bool) -> str:
+    """The runs with these tags of our own, sorted by a metric."""
+    runs = quote(" and ".join(f"tags.{name} = '{value}'" for name, value in tags.items()))
     # Spelt plainly, orderByKey would be masked as a secret when the address is stored.
-    order = "orderByK%65y=" + quote("metrics.`score`")
-    return f"{runs_page(experiment_id)}&searchFilter={trials}&{order}&orderByAsc=true"
+    order = "orderByK%65y=" + quote(f"metrics.`{metric}`")
+    return f"{runs_page(experiment_id)}&searchFilter={runs}&{order}&orderByAsc={str(ascending).lower()}"
 
 
 def run_page(experiment_id: str, run_id: str, artifact: str = "") -> str:

@@ -1,23 +1,16 @@
-"""The HTML report: one file with no script and no link to anything, so MLflow and mail can show it."""
+"""A sweep's HTML report, and the comparison of several."""
 
-import base64
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from mipcrim_dist.tracking.folder.files import save, writing
-from mipcrim_dist.tracking.folder.manifest import as_json
-from mipcrim_dist.tracking.outcome import origin, shown
 from mipcrim_dist.tracking.records import cells, dotted
 from mipcrim_dist.tracking.report.drawing import png
 from mipcrim_dist.tracking.report.overview import FEWEST_FOR_IMPORTANCE, Overview
 from mipcrim_dist.tracking.report.plots import MOST_INSTANCES, PLOTS, comparison
-
-REPORT = "report.html"
+from mipcrim_dist.tracking.report.rendering import REPORT, render
 
 
 def write_report(overview: Overview, path: Path | None = None) -> Path:
@@ -33,7 +26,7 @@ def write_report(overview: Overview, path: Path | None = None) -> Path:
                 with writing(file):
                     file.unlink(missing_ok=True)
     limits = {"most_instances": MOST_INSTANCES, "fewest": FEWEST_FOR_IMPORTANCE}
-    _render("sweep.html.j2", path, overview=overview, plots=plots, **limits)
+    render("sweep.html.j2", path, overview=overview, plots=plots, **limits)
     return path
 
 
@@ -48,7 +41,7 @@ def write_comparison(overviews: Sequence[Overview], path: Path) -> Path:
     settings = _side_by_side([dotted(each.info.config) for each in overviews])
     differing = {name: values for name, values in settings.items() if any(v != values[0] for v in values)}
     winners = _side_by_side([cells(each.winner.sample) if each.winner else {} for each in overviews])
-    _render("comparison.html.j2", path, sweeps=sweeps, groups=groups, settings=differing, winners=winners)
+    render("comparison.html.j2", path, sweeps=sweeps, groups=groups, settings=differing, winners=winners)
     return path
 
 
@@ -63,22 +56,3 @@ def _labels(overviews: Sequence[Overview]) -> list[str]:
 def _side_by_side(columns: Sequence[dict[str, Any]]) -> dict[str, list[Any]]:
     names = dict.fromkeys(name for column in columns for name in column)
     return {name: [column.get(name) for column in columns] for name in names}
-
-
-def _render(template: str, path: Path, **values: Any) -> None:
-    pages = Environment(
-        loader=PackageLoader("mipcrim_dist.tracking.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    pages.filters |= {
-        "shown": shown,
-        "cells": cells,
-        "origin": origin,
-        "json": as_json,
-        "inline": lambda image: "data:image/png;base64," + base64.b64encode(image).decode(),
-        "date": lambda at: f"{datetime.fromtimestamp(at, UTC):%Y-%m-%d %H:%M} UTC",
-    }
-    save(path, pages.get_template(template).render(values).encode(errors="replace"))

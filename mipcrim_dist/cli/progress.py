@@ -1,4 +1,4 @@
-"""A sweep's progress and log on standard error: a bar on a terminal, and plain lines elsewhere."""
+"""The driver's progress and log on standard error: a bar on a terminal, and plain lines elsewhere."""
 
 import logging
 import math
@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from mipcrim_dist.cli.output import beside_bound, note, shown
 from mipcrim_dist.driver.status import Status
+from mipcrim_dist.formats.reading import counted
 from mipcrim_dist.problems.solution import bound_figures
 
 _SECONDS_BETWEEN_LINES = 2.0
@@ -23,7 +24,7 @@ class _Notes(logging.Handler):
 
 
 @contextmanager
-def showing_progress(objective_name: str) -> Iterator[Callable[[Status], None]]:
+def showing_progress(objective_name: str = "objective") -> Iterator[Callable[[Status], None]]:
     logger, handler = logging.getLogger("mipcrim_dist"), _Notes()
     level = logger.level
     logger.addHandler(handler)
@@ -42,14 +43,16 @@ def showing_progress(objective_name: str) -> Iterator[Callable[[Status], None]]:
 def _figures(status: Status, objective_name: str) -> str:
     parts = [f"{status.done:.0f}/{round(status.total, 1):g} s"] if status.unit == "s" else []
     if status.unit not in ("s", ""):
-        parts.append(f"{status.done}/{status.total} {status.unit}")
+        parts.append(f"{status.done}{f'/{status.total}' * bool(status.total)} {status.unit}")
+    if status.errors:
+        parts.append(f"{status.errors} failed")
     if not status.feasible:
         parts.append("no feasible solution yet")
     elif status.best is not None:
         bound = beside_bound(*bound_figures(status.bound, status.best).values())
         parts.append(f"best {objective_name} {shown(status.best)}{bound}")
-    if status.unit:
-        parts.append(f"{status.actors} actor{'s' * (status.actors != 1)}")
+    if status.actors:
+        parts.append(counted(status.actors, "actor") + f" ({status.overdue} overdue)" * bool(status.overdue))
     return ", ".join(parts)
 
 

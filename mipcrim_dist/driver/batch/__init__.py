@@ -1,0 +1,1 @@
+"""A batch: many instances, each solved once on an actor."""
