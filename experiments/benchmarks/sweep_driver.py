@@ -46,7 +46,7 @@ class WaitingWorker:
     ) -> None:
         self._calibration, self._report, self._wait = calibration, report, wait
 
-    def calibrate(self, time_limit: float) -> Calibration:
+    def calibrate(self, times: object) -> Calibration:
         return self._calibration
 
     def trial(self, task: TrialTask) -> TrialReport:
@@ -95,7 +95,7 @@ def main() -> None:
         settings = {"out": folder, "trials": marks[-1] + actors, "confirm": 0, "search": False}
         plan = make_plan(load_config(INSTANCE, settings | {"cluster": {"threads_per_worker": 1}}))
         worker = Worker(plan.problems, **plan.worker_settings, device="cpu", threads=1)
-        calibration = worker.calibrate(60)
+        calibration = worker.calibrate((60, None))
         report = worker.trial(
             TrialTask([SearchSetting(None, calibration.cost, *calibration.scales)], 0, rivals=True)
         )

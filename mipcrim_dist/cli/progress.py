@@ -77,7 +77,7 @@ def _lines(objective_name: str) -> Callable[[Status], None]:
 
     def show(status: Status) -> None:
         nonlocal stage, last_line, shown_at
-        line = f"{status.stage}: {_figures(status, objective_name)}"
+        line = f"{status.stage}: {_figures(status, objective_name)}".removesuffix(": ")
         due = time.monotonic() - shown_at >= _SECONDS_BETWEEN_LINES or status.done == status.total
         if status.stage != stage or (due and line != last_line):
             stage, last_line, shown_at = status.stage, line, time.monotonic()

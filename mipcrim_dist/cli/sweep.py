@@ -36,6 +36,9 @@ def command(
         float | None, option("--time-limit", "SECONDS", "The working time of all stages together.")
     ] = None,
     target: options.Target = None,
+    solve_time: Annotated[
+        float | None, option("--solve-time", "SECONDS", "Tune for `solve` with this time limit.")
+    ] = None,
     search: Annotated[
         str | None, option("--search", "SECONDS|auto|off", "The length of the search stage.")
     ] = None,
@@ -60,6 +63,7 @@ def command(
 
     budgets = {"trials": trials, "time_limit": time_limit, "target": target, "search": search}
     choices = {
+        "solve_time": solve_time,
         "seed": seed,
         "out": out,
         "sampler": sampler,
@@ -105,14 +109,16 @@ def _checked_output(path: Path, plan: "Plan") -> Path:
 
 
 def _winner(result: "SweepResult", sweep: "SweepReader") -> str:
-    from mipcrim_dist.tracking.outcome import verdict_of
+    from mipcrim_dist.tracking.outcome import verdict_of, what_won
 
+    verdict = verdict_of(sweep)
+    if verdict and verdict.standing:
+        return what_won(sweep)
     if result.default_kept:
         why = "finalist was clearly better on fresh seeds" if result.confirmed else "other was confirmed"
         return f"the default (trial {result.winner}): no {why}"
     if not result.confirmed or result.default_kept is None:
         return f"trial {result.winner}, {'confirmed on fresh seeds' if result.confirmed else 'unconfirmed'}"
-    verdict = verdict_of(sweep)
     where = "variants of the instance" if verdict and verdict.only_on_variants else "fresh seeds"
     return f"trial {result.winner}, better than the default on {where}"
 

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from mipcrim_dist.problems import Problem
 from mipcrim_dist.problems.arrays import Array, Floats, Number
 from mipcrim_dist.search import Searcher, Strategy
+from mipcrim_dist.tuning.measurement import Measurement
 from mipcrim_dist.tuning.strategies.calibration import Calibration, calibrate
+from mipcrim_dist.tuning.strategies.match import MatchTask, run_match
 from mipcrim_dist.tuning.strategies.testbed import device_for
 from mipcrim_dist.tuning.trial import Setting, TrialReport, TrialTask, run_trial
 
@@ -57,8 +59,12 @@ class Worker:
             (each.warm_up(bed) for each, bed in zip(example, self._testbeds, strict=True)), default=1
         )
 
-    def calibrate(self, time_limit: float) -> Calibration:
-        return calibrate(self._testbeds, time_limit)
+    def calibrate(self, times: tuple[float, float | None]) -> Calibration:
+        """For the sweep's time limit, and the user's solve time."""
+        return calibrate(self._testbeds, *times)
+
+    def match(self, task: MatchTask) -> list[Measurement]:
+        return run_match(self._problems[task.instance], task, self._device, self._threads)
 
     def trial(self, task: TrialTask) -> TrialReport:
         return run_trial(self._testbeds, task)

@@ -1,5 +1,6 @@
 """The settings of a sweep and of a batch. Every key here is public."""
 
+import math
 import os
 import reprlib
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,8 @@ Key = tuple[str, ...]
 _MOST_MISTAKES_LISTED = 20
 # How deep a valid config nests, as in parameters.length.choices[0].
 _LEVELS = 4
+# So many pay for tuning, and for one match on each rung of the race.
+_SOLVE_TIMES = 4
 
 
 def _not_boolean(value: object) -> object:
@@ -110,6 +113,7 @@ class SweepConfig(_Section):
     trials: Count | None = None
     time_limit: Seconds | None = None
     target: Annotated[int | float, _NUMBER] | None = None
+    solve_time: Seconds | None = None
 
     replicas: Count = 16
     steps: Count = 1000
@@ -137,6 +141,19 @@ class SweepConfig(_Section):
             raise ValueError("give instance or instances, not both")
         if self.search and self.time_limit and self.search >= self.time_limit:
             raise ValueError(f"search ({self.search:g} s) must be shorter than time_limit, which includes it")
+        if self.solve_time and self.confirm == 0:
+            raise ValueError(
+                "solve_time is the length of the race's last runs, but confirm: 0 leaves the race out"
+            )
+        room, least = (
+            (self.time_limit or math.inf) - (self.search or 0),
+            _SOLVE_TIMES * (self.solve_time or 0),
+        )
+        if self.solve_time and room < least:
+            raise ValueError(
+                f"time_limit leaves {room:g} s for tuning and the race, but a solve_time of "
+                f"{self.solve_time:g} s needs at least {least:g} s, and far more on a few actors"
+            )
         return self
 
     @property

@@ -3,15 +3,19 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from itertools import chain
 from statistics import fmean
 from typing import Any
 
 import numpy as np
 
-from mipcrim_dist.tracking import Trial
+from mipcrim_dist.tracking import InstanceInfo, Trial
 from mipcrim_dist.tracking.records import as_float
+from mipcrim_dist.tracking.standing import Standing
 from mipcrim_dist.tuning import Outcome
-from mipcrim_dist.tuning.race import Race, Results, standard_error
+from mipcrim_dist.tuning.race import Race, Results, is_clear_lead, standard_error
+from mipcrim_dist.tuning.space import DEFAULT
 
 Reruns = Mapping[tuple[int | None, int], Trial]  # by the trial that ran again, and the seed
 
@@ -55,14 +59,20 @@ class Confirmation:
         number, _ = self.race.challenger()
         return number if sum(self.race.leads[number]) > 0 else self.race.holder
 
-    def verdict(self, maximize: bool) -> dict[str, Any]:
-        """The best finalist against the holder, the default. Objectives are the first instance's."""
+    def verdict(self, instances: Sequence[InstanceInfo]) -> dict[str, Any]:
+        """The best finalist against the holder, the default."""
         race, (number, clear) = self.race, self.race.challenger()
         tuned, default = self._counted[number], self._counted[race.holder][: len(self._counted[number])]
+        if len(instances) > 1:
+            pairs = (
+                zip(a.evaluations, b.evaluations, strict=True) for a, b in zip(tuned, default, strict=True)
+            )
+            standing = Standing.of(number, list(chain(*pairs)), instances, None)
+            return standing_verdict(standing, rivals=len(race.leads))
         # Speed does not make up for ending infeasible more often.
         wins = clear and _infeasible(tuned) <= _infeasible(default)
         ours, theirs = ([run.evaluations[0] for run in runs] for runs in (tuned, default))
-        sign, on_variants = 1 if maximize else -1, race.leads_on_variants[number]
+        sign, on_variants = 1 if instances[0].maximize else -1, race.leads_on_variants[number]
         gains = [as_float(sign * (a.objective - b.objective)) for a, b in zip(ours, theirs, strict=True)]
         return {
             "winner": number if wins else race.holder,
@@ -94,6 +104,16 @@ class Confirmation:
                 )
                 on_variants.append(-float(np.logaddexp(0, (lowest - metrics["variant_tail_energy"]) / scale)))
         return Results(own, on_variants)
+
+
+def standing_verdict(standing: Standing, rivals: int) -> dict[str, Any]:
+    """For a finalist that is one of so many that could have won."""
+    wins = is_clear_lead(standing.overall.ahead, standing.overall.behind, rivals) and standing.is_broad
+    return {
+        "winner": standing.finalist if wins else DEFAULT,
+        "default_kept": not wins,
+        "standing": asdict(standing),
+    }
 
 
 def _infeasible(runs: Sequence[Trial]) -> int:

@@ -82,9 +82,14 @@ def make_plan(
     out = out_folder(config.out, "sweeps", name)
     space = space_for(config, problems, out)
     of_strategies = space.name == "strategies"
+    if config.solve_time and not of_strategies:
+        raise InputError(f"solve_time is for the space strategies, but this sweep's is {space.name}")
     trials, search_seconds = _trials(config, space), _search_seconds(config, problems, of_strategies)
     finalists, seeds = _CONFIRMING_STRATEGIES if of_strategies else _CONFIRMING_PARAMETERS
     seeds = _SEEDS_IF_TIME_ALLOWS if of_strategies and config.time_limit else seeds
+    if config.solve_time:
+        # A match is on one instance, and each instance gets as many.
+        seeds = math.ceil(seeds / len(problems)) * len(problems)
     confirm, seeds = finalists if config.confirm is None else config.confirm, config.confirm_seeds or seeds
     resolved = {"name": name, "out": str(out), "trials": trials, "search": search_seconds}
     resolved |= {"space": space.name, "confirm": confirm, "confirm_seeds": seeds}

@@ -81,7 +81,10 @@ def _task(trial: Trial, logged: Evaluation, calibration: dict[str, Any] | None) 
     return TrialTask([search], logged.seed, bar, [trial.extra["goals"][index]], rivals=default)
 
 
-def _same(logged: Evaluation, energies: Floats, raw: Floats) -> bool:
+def _same(logged: Evaluation, energies: Floats, raw: Floats | None) -> bool:
     pairs = (energies, logged.energies), (raw, logged.raw_energies)
     # Sums of real weights round differently with another BLAS or number of threads.
-    return all(np.allclose(now, then, rtol=1e-12, atol=0) for now, then in pairs if then is not None)
+    return all(
+        then is None or (now is not None and np.allclose(now, then, rtol=1e-12, atol=0))
+        for now, then in pairs
+    )

@@ -11,6 +11,7 @@ _TUNING, _CONFIRMING = 0.15, 0.075
 _SETTLED_TUNING, _SETTLED_BOTH = 0.4, 0.9
 _SETTLED_AFTER, _SETTLED_SHARE = 4, 1 / 6
 _ASKED_TUNING = 0.5  # the most for a number of trials that the user gave
+_TUNING_FOR_A_SOLVE_TIME = 0.25  # the race gets the rest, as its runs are long
 _MOST_CONFIRMING = 0.25  # beside a search stage of a set length
 # Tuning no longer pays once this many trials, and half of all, have brought no new leader.
 _PATIENCE = 100
@@ -44,11 +45,13 @@ class Timetable:
 
     def tuning_is_over(self, clock: float, actors: int) -> bool:
         plan, asked = self._plan, self._plan.trials is not None
+        stalled = not asked and self._trials - self._trials_to_leader >= max(_PATIENCE, self._trials / 2)
+        if plan.config.solve_time:
+            return stalled or clock >= self.limit * (_ASKED_TUNING if asked else _TUNING_FOR_A_SOLVE_TIME)
         if plan.search_seconds is not None:
             # One round more than confirming takes, for the tuning trials that are still under way.
             rounds = math.ceil(plan.confirm * plan.confirm_seeds / max(actors, 1)) + 1
             return clock >= self.limit - min(rounds * self._trial_seconds, self.limit * _MOST_CONFIRMING)
-        stalled = not asked and self._trials - self._trials_to_leader >= max(_PATIENCE, self._trials / 2)
         share = _ASKED_TUNING if asked else _SETTLED_TUNING if self.settled else _TUNING
         return stalled or clock >= self.limit * share
 

@@ -13,7 +13,8 @@ from mipcrim_dist.cluster.jobs import Done, Job
 from mipcrim_dist.driver.confirmation import Confirmation
 from mipcrim_dist.driver.context import Context
 from mipcrim_dist.driver.market import Market
-from mipcrim_dist.driver.records import Ticket, outcome_of, record_of
+from mipcrim_dist.driver.records import Ticket, outcome_of, record_of, records_of_match
+from mipcrim_dist.driver.rungs import SOLVE_TIME, Rungs
 from mipcrim_dist.driver.timetable import Timetable
 from mipcrim_dist.errors import MipcrimError
 from mipcrim_dist.search import Strategy
@@ -65,6 +66,7 @@ class Trials:
         for note in self._folder.recall("stages", ()):
             self.stages.setdefault(note["stage"], StageRecord(**note))
         self._reruns: dict[tuple[int | None, int], Trial] = {}
+        self._rungs = Rungs(context)
         self._next_rerun = self._failed_in_a_row = 0
         for trial in self._folder.trials():
             if trial.stage == "tuning":
@@ -104,6 +106,7 @@ class Trials:
 
         # Trials that end after the decision could change it, so a resume goes by the decision.
         budgets = {"trials": plan.trials, "time_limit": plan.config.time_limit, "search": plan.search_seconds}
+        budgets |= {"solve_time": plan.config.solve_time} if plan.config.solve_time else {}
         if self._folder.recall("tuned") != budgets and not over():
             context.actors.work(next_job, self._finished, tick, context.is_late)
             if not context.target_reached:
@@ -112,6 +115,11 @@ class Trials:
     def confirm(self) -> None:
         """Race the finalists on the same fresh seeds, as far as a time limit allows."""
         context = self._context
+        if self._config.solve_time:
+            if finalists := self._finalists():
+                span = self.stages["tuning"].seconds, self._timetable.limit
+                self._rungs.run(finalists, *span, self._strategy_in_match, self._match_finished)
+            return
         # Once the answer has settled, the strategy is for other instances. All runs must be alike to compare.
         if (
             self._folder.recall("variants") is None
@@ -147,11 +155,14 @@ class Trials:
         confirmation, default = self._confirmation(), self._space.default
         number, confirmed = ranking.order[0], bool(confirmation.race.seeds)
         if default and self._plan.confirm:
-            if confirmed:
-                self._save_verdict(confirmation.verdict(self._plan.problems[0].maximize))
+            if self._config.solve_time:
+                self._save_verdict(self._rungs.verdict(self._finalists()))
+            elif confirmed:
+                self._save_verdict(confirmation.verdict(self._plan.info.instances))
             # A resume may bring new finalists and no time to run them. Then the earlier verdict stands.
             verdict = self._folder.recall("verdict")
-            number, confirmed = (verdict["winner"], True) if verdict else (DEFAULT, False)
+            number, standing = (verdict["winner"], verdict.get("standing")) if verdict else (DEFAULT, None)
+            confirmed = bool(standing["overall"]["pairs"] if standing else verdict)
         elif confirmed:
             number = confirmation.best()
         # A program may read any of MiP-CRIM's parameters, so those that the dynamics lacks are there, empty.
@@ -179,9 +190,10 @@ class Trials:
     def save_stages(self) -> None:
         self._keep("stages", [asdict(stage) for stage in self.stages.values() if stage.parts])
 
-    def _save_verdict(self, verdict: dict[str, Any]) -> None:
-        strategy = self._strategy(verdict["winner"])
-        self._keep("verdict", verdict | {"strategy": strategy and point_of(strategy)})
+    def _save_verdict(self, verdict: dict[str, Any] | None) -> None:
+        if verdict:
+            strategy = self._strategy(verdict["winner"])
+            self._keep("verdict", verdict | {"strategy": strategy and point_of(strategy)})
 
     def _keep(self, name: str, note: Any) -> None:
         if note and note != self._folder.recall(name):
@@ -206,6 +218,14 @@ class Trials:
         )
         seeds = confirmation_seeds(self._config.seed, plan.confirm_seeds)
         return Confirmation(entrants or [DEFAULT], seeds, self._reruns, scales, self._for_class)
+
+    def _finalists(self) -> list[int]:
+        """Those of a race at the solve time. Short trials say little of the run length that suits it."""
+        entrants = self.tuner.sampler.entrants(self._plan.confirm, fill=True, for_class=True)
+        return [number for number in entrants if number != DEFAULT]
+
+    def _strategy_in_match(self, number: int) -> Strategy | None:
+        return self._settings(number)[0].strategy
 
     def _settings(self, number: int, point: Point | None = None) -> Sequence[Setting[Any]]:
         is_default = self._space.default and number == DEFAULT
@@ -249,7 +269,17 @@ class Trials:
         return min(int(max(in_time, 1)), in_rounds)
 
     def _finished(self, done: Done) -> None:
-        trial = record_of(done, self._context.clock)
+        self._record(record_of(done, self._context.clock))
+
+    def _match_finished(self, done: Done) -> None:
+        tickets = [
+            replace(ticket, number=number, point=self.tuner.ranking.points.get(ticket.confirms, {}))
+            for number, ticket in enumerate(done.job.context, self._next_rerun)
+        ]
+        for trial in records_of_match(done, tickets, self._context.clock):
+            self._record(trial)
+
+    def _record(self, trial: Trial) -> None:
         # On disk first: nothing may learn of a trial that a crash could still lose.
         self._folder.record(trial)
         if trial.stage == "tuning":
@@ -270,7 +300,10 @@ class Trials:
             self.states[trial.state] += 1
             ranking.finders[trial.number] = trial.extra.get("found_by", ())
         else:
-            self._reruns[trial.confirms, trial.seed] = trial
+            if SOLVE_TIME in trial.extra:
+                self._rungs.take_in(trial)
+            else:
+                self._reruns[trial.confirms, trial.seed] = trial
             self._next_rerun = max(self._next_rerun, trial.number + 1)
         for each in trial.evaluations:
             assert each.solution is not None
@@ -296,7 +329,9 @@ def _sampler(context: Context) -> RegionSampler:
         folder.remember(CALIBRATION, asdict(done.answer))
 
     if folder.recall(CALIBRATION) is None:
-        jobs = iter([Job("The calibration", "calibrate", config.time_limit or _LIMIT_IF_NONE)])
+        jobs = iter(
+            [Job("The calibration", "calibrate", (config.time_limit or _LIMIT_IF_NONE, config.solve_time))]
+        )
         context.actors.work(lambda: next(jobs, None), finished, lambda: None)
     space.calibrate(Calibration(**folder.recall(CALIBRATION)))
     return CentreSampler(space, config.sampler, config.seed)

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -48,6 +49,17 @@ def cells(parameters: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         for name, value in dotted(parameters, prefix).items()
         if value is not None
     }
+
+
+def varying(samples: Iterable[Mapping[str, Any]]) -> list[str]:
+    """The parameters that have more than one value among these samples, those that the most have first."""
+    values = defaultdict(list)
+    for sample in samples:
+        for name, value in cells(sample).items():
+            values[name].append(value)
+    return sorted(
+        (name for name in values if len(set(values[name])) > 1), key=lambda name: -len(values[name])
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

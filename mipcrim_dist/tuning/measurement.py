@@ -1,7 +1,7 @@
 """What a trial found on one instance, as it travels from an actor to the record."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,11 +24,11 @@ class Measurement:
     objectives: list[Number]
     energies: Floats
     syncs: Floats
-    raw_energies: Floats
-    raw_syncs: Floats
-    trace_steps: Array
-    trace_best: Floats
-    trace_mean: Floats
+    raw_energies: Floats | None = None
+    raw_syncs: Floats | None = None
+    trace_steps: Array = field(default_factory=lambda: np.empty(0, np.int64))
+    trace_best: Floats = field(default_factory=lambda: np.empty(0))
+    trace_mean: Floats | None = None
     device: str
     backend: str
     metrics: dict[str, float]

@@ -1,6 +1,7 @@
 """The race: one paired test prunes trials after their probe, drops finalists, and names the winner.
 
 It is racing as in irace and Optuna's WilcoxonPruner, with a one-sided t-test. Lower results are better.
+A winner for a class of instances, or for a stated solve time, must also pass a strict sign test.
 """
 
 import math
@@ -9,12 +10,14 @@ from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import bdtrc, stdtrit
 
 # The chance that any of several rivals comes out clearly ahead although none is better.
 _RISK = 0.2
 # So many results, of leading trials or on fresh seeds, are in before anything is pruned.
 LEADERS = 8
+# The same chance in the sign test. Six wins in six pairs are the fewest that pass it.
+_STRICT_RISK = 0.025
 
 
 def standard_error(values: Sequence[float]) -> float:
@@ -24,6 +27,15 @@ def standard_error(values: Sequence[float]) -> float:
 def margin(differences: Sequence[float], rivals: int) -> float:
     """How far from zero the mean of these differences must be to count, if `rivals` share the risk."""
     return standard_error(differences) * float(stdtrit(max(len(differences) - 1, 1), 1 - _RISK / rivals))
+
+
+def is_clear_lead(ahead: int, behind: int, rivals: int = 1) -> bool:
+    """Whether so many wins against so many losses are beyond chance. Ties say nothing.
+
+    >>> is_clear_lead(5, 0), is_clear_lead(6, 0), is_clear_lead(9, 3), is_clear_lead(10, 2)
+    (False, True, False, True)
+    """
+    return ahead > 0 and bool(bdtrc(ahead - 1, ahead + behind, 0.5) <= _STRICT_RISK / rivals)
 
 
 def probe_bar(probes: Sequence[float]) -> float:

@@ -7,17 +7,27 @@ a script that fills in those that the user has not chosen. A UI that no longer r
 import json
 from typing import Any
 
-from mipcrim_dist.tracking.mlflow.views import COLUMNS
+from mipcrim_dist.tracking.mlflow.views import COLUMNS, VIEW_TAG
 
 _SCRIPT = """<script>{
 const preset = (key, value) => localStorage.getItem(key) ?? localStorage.setItem(key, JSON.stringify(value));
 preset("mlflow.workflowType_v1", "machine_learning");
 preset("mlflow.assistant.fab.autoOpenedOnFirstLoad_v1", true);
+const stored = key => JSON.parse(localStorage.getItem(key) ?? "null");
 fetch("ajax-api/2.0/mlflow/experiments/search?max_results=1000").then(answer => answer.json()).then(found => {
-  for (const {experiment_id} of found.experiments ?? [])
-    preset(`MLflowLocalStorage-1.1-ExperimentPage-["${experiment_id}"]-ReactComponentState`, STATE);
+  for (const {experiment_id, tags} of found.experiments ?? []) try {
+    const view = tags?.find(tag => tag.key === VIEW_TAG);
+    const wanted = view ? JSON.parse(JSON.parse(view.value).state).selectedColumns : COLUMNS;
+    // Each column is offered once, so one that the user hides stays hidden.
+    const offers = `mipcrim.columns.${experiment_id}`, offered = stored(offers) ?? [];
+    const page = `MLflowLocalStorage-1.1-ExperimentPage-["${experiment_id}"]-ReactComponentState`;
+    const state = stored(page) ?? {}, added = wanted.filter(column => !offered.includes(column));
+    state.selectedColumns = [...new Set([...state.selectedColumns ?? [], ...added])];
+    localStorage.setItem(page, JSON.stringify(state));
+    localStorage.setItem(offers, JSON.stringify([...offered, ...added]));
+  } catch {}
 });
-}</script>""".replace("STATE", json.dumps({"selectedColumns": COLUMNS}))
+}</script>""".replace("VIEW_TAG", json.dumps(VIEW_TAG)).replace("COLUMNS", json.dumps(COLUMNS))
 
 
 def create_app() -> Any:

@@ -158,6 +158,14 @@ def _best_figures(sweep: SweepReader, index: int) -> Iterator[tuple[str, float]]
 
 def _outcome_figures(sweep: SweepReader) -> Iterator[tuple[str, float | None]]:
     if verdict := verdict_of(sweep):
+        if standing := verdict.standing:
+            overall = standing.overall
+            yield from (("gain_percent", overall.gain_percent), ("gain_percent_error", overall.error_percent))
+            yield from (
+                ("pairs", overall.pairs),
+                ("pairs_ahead", overall.ahead),
+                ("pairs_behind", overall.behind),
+            )
         yield from (("gain", verdict.gain), ("gain_error", verdict.error))
         for name, objectives in (("tuned", verdict.tuned), ("default", verdict.default)):
             yield f"objective_{name}", fmean(objectives) if objectives else None
@@ -190,6 +198,8 @@ def _sweep_tags(manifest: Manifest) -> dict[str, Any]:
         "sweep_id": manifest.sweep_id,
         "instance": ", ".join(each.name for each in info.instances),
         "solver": info.tags.get("solver", SOLVER),
+        # Metrics with no prefix are this instance's.
+        **({"objective_of": info.label(0)} if len(info.instances) > 1 else {}),
     }
 
 

@@ -21,7 +21,7 @@ from mlflow.store.db.db_types import DATABASE_ENGINES
 from mipcrim_dist.errors import InputError
 from mipcrim_dist.tracking.mlflow.contents import LONGEST_TEXT, Contents, Point
 from mipcrim_dist.tracking.mlflow.location import ARTIFACTS
-from mipcrim_dist.tracking.mlflow.views import VIEW_TAG
+from mipcrim_dist.tracking.mlflow.views import VIEW_TAG, view_with
 from mipcrim_dist.tracking.records import InstanceInfo, as_float
 from mipcrim_dist.tracking.redaction import redact
 
@@ -46,11 +46,12 @@ class Store:
     def open_experiment(self) -> None:
         self.experiment_id = self._experiment_id(self._experiment)
 
-    def save_view(self) -> bool:
-        """Give the experiment the view of sweeps, unless it has one. A user may lack the right to."""
+    def save_view(self, parameters: Iterable[str] = ()) -> bool:
+        """Give the experiment the view of sweeps, with these parameters. A user may lack the right to."""
         with suppress(MlflowException):
-            if VIEW_TAG[0] not in self._client.get_experiment(self.experiment_id).tags:
-                self._client.set_experiment_tag(self.experiment_id, *VIEW_TAG)
+            held = self._client.get_experiment(self.experiment_id).tags.get(VIEW_TAG)
+            if (view := view_with(held, parameters)) != held:
+                self._client.set_experiment_tag(self.experiment_id, VIEW_TAG, view)
             return True
         return False
 

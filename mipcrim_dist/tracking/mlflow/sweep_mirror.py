@@ -12,7 +12,7 @@ from mipcrim_dist.tracking.mlflow.contents import PARENT_TAG, Contents, Point, r
 from mipcrim_dist.tracking.mlflow.mirror import Mirror
 from mipcrim_dist.tracking.mlflow.store import Store
 from mipcrim_dist.tracking.mlflow.summary import Summary
-from mipcrim_dist.tracking.records import Evaluation, SearchPoint, Trial, as_float
+from mipcrim_dist.tracking.records import Evaluation, SearchPoint, Trial, as_float, varying
 
 
 class SweepMirror(Mirror[Trial]):
@@ -28,6 +28,7 @@ class SweepMirror(Mirror[Trial]):
         self._tuned = 0
         self._incumbents = [Incumbent(instance.maximize) for instance in self.sweep.info.instances]
         self._scores: dict[int, float] = {}
+        self._samples: list[dict[str, Any]] = []
 
     def _parent(self) -> Contents:
         return contents.parent_contents(self.sweep)
@@ -37,6 +38,7 @@ class SweepMirror(Mirror[Trial]):
 
     def _summarise(self) -> None:
         Summary(self.sweep, self.store, self.run_id, self._whole).write(self._scores)
+        self.store.save_view(varying(self._samples))
 
     def _records(self) -> Iterator[Trial]:
         for entry in self._entries.read():
@@ -67,6 +69,7 @@ class SweepMirror(Mirror[Trial]):
         self._tuned += tuning
         if tuning and trial.state == "complete" and trial.score is not None:
             self._scores[trial.number] = trial.score
+            self._samples.append(trial.sample)
         for each in trial.evaluations:
             self._offer(each, trial.finished, self._tuned + (not tuning))
 

@@ -1,20 +1,39 @@
 """How MLflow's UI is to show sweeps: the columns of the run list, and the addresses of its pages."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 from urllib.parse import quote
 
+# The list shows only those that some run in it has.
+_METRICS = "feasible", "objective", "gap_to_bound", "gain", "gain_error", "gain_percent", "score", "seconds"
 COLUMNS = [
-    *(f"metrics.`{name}`" for name in ("feasible", "objective", "gain", "gain_error", "score")),
-    *(f"params.`{name}`" for name in ("dynamics", "length")),
-    *(f"tags.`{name}`" for name in ("winner", "role", "state")),
+    *(f"metrics.`{name}`" for name in _METRICS),
+    *(f"tags.`{name}`" for name in ("objective_of", "winner", "role", "state")),
 ]
 _VIEW = "mipcrim"
-_STATE = json.dumps({"selectedColumns": COLUMNS})
 # A saved view, which the UI lists under "Views" and a link can name.
-VIEW_TAG = f"mlflow.sharedViewState.{_VIEW}", json.dumps({"name": "Sweeps", "createdAt": 0, "state": _STATE})
+VIEW_TAG = f"mlflow.sharedViewState.{_VIEW}"
 # Without this, the UI takes every experiment for an application of language models.
 _TRAINING = "workflowType=machine_learning"
+
+
+def view_with(held: str | None, parameters: Iterable[str]) -> str:
+    """The saved view, with columns for these sampled parameters too. A user's own stays as it is."""
+    view: dict[str, Any] = {"name": "Sweeps", "createdAt": 0, "state": "{}"}
+    try:
+        view = json.loads(held) if held else view
+        state = json.loads(view["state"])
+    except (ValueError, TypeError, KeyError):
+        return str(held)
+    if view.get("createdAt"):
+        return str(held)
+    columns = [
+        *state.get("selectedColumns", ()),
+        *COLUMNS,
+        *(f"params.`sample.{name}`" for name in parameters),
+    ]
+    return json.dumps(view | {"state": json.dumps(state | {"selectedColumns": list(dict.fromkeys(columns))})})
 
 
 def runs_page(experiment_id: str, *, saved_view: bool = False) -> str:

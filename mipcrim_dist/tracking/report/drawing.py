@@ -22,6 +22,7 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-6, 12),
     "legend.framealpha": 0.85,
     "legend.edgecolor": "none",
 }

@@ -31,7 +31,10 @@ def _tuned_against_default(overview: Overview) -> Figure | None:
     runs.vlines(seeds, verdict.default, verdict.tuned, color=GREY, linewidth=1)
     runs.plot(seeds, verdict.default, "o", color="#56616b", fillstyle="none", markersize=8, label="default")
     runs.plot(seeds, verdict.tuned, "o", color=ORANGE, markersize=5, label=name)
-    runs.set(title="Both on the same fresh seeds", ylabel=drawing.objective_label(instance))
+    runs.set(
+        title=f"Both on {short(instance.name)}, with the same fresh seeds",
+        ylabel=drawing.objective_label(instance),
+    )
     gains.axhline(0, color="#56616b", linewidth=1)
     differences = np.subtract(verdict.tuned, verdict.default) * (1 if instance.maximize else -1)
     gains.plot(seeds, differences, "o", color=ORANGE, markersize=5)

@@ -9,8 +9,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from mipcrim_dist.tracking.folder.files import save
 from mipcrim_dist.tracking.folder.manifest import as_json
-from mipcrim_dist.tracking.outcome import origin, shown
-from mipcrim_dist.tracking.records import cells
+from mipcrim_dist.tracking.outcome import origin, shown, with_error
+from mipcrim_dist.tracking.records import cells, varying
 
 REPORT = "report.html"
 
@@ -25,7 +25,9 @@ def render(template: str, path: Path, **values: Any) -> None:
     )
     pages.filters |= {
         "shown": shown,
+        "with_error": with_error,
         "cells": cells,
+        "varying": lambda trials: varying([trial.sample for trial in trials]),
         "origin": origin,
         "json": as_json,
         "inline": lambda image: "data:image/png;base64," + base64.b64encode(image).decode(),

@@ -13,6 +13,7 @@ from mipcrim_dist.tuning.strategies.testbed import SHORTEST, Testbed
 from mipcrim_dist.tuning.trial import PROBE_SHARE
 
 _COST_SHARE = 1 / 150  # of the time limit, for a trial
+_SHARE_OF_SOLVE_TIME = 1 / 4  # the most, so that trials stay shorter than the race
 _MOST_STEPS_PER_SPIN = 100  # a tiny instance needs no more, whatever the limit
 _PILOT_RUNS = 4
 
@@ -29,10 +30,11 @@ class Calibration:
     spins: int | None = None  # the instances' mean size after presolve
 
 
-def calibrate(testbeds: Sequence[Testbed], time_limit: float) -> Calibration:
+def calibrate(testbeds: Sequence[Testbed], time_limit: float, solve_time: float | None = None) -> Calibration:
     first = testbeds[0]
     names = [name for name in first.presets if all(name in bed.presets for bed in testbeds)]
-    cost = max(_trial_cost(bed, names, time_limit / len(testbeds)) for bed in testbeds)
+    most = min(time_limit * _COST_SHARE / len(testbeds), (solve_time or np.inf) * _SHARE_OF_SOLVE_TIME)
+    cost = max(_trial_cost(bed, names, most) for bed in testbeds)
     return Calibration(
         cost=cost,
         scales=[_scale(bed, cost) for bed in testbeds],
@@ -43,12 +45,12 @@ def calibrate(testbeds: Sequence[Testbed], time_limit: float) -> Calibration:
     )
 
 
-def _trial_cost(bed: Testbed, names: Sequence[str], time_limit: float) -> float:
+def _trial_cost(bed: Testbed, names: Sequence[str], most: float) -> float:
     def cheapest(steps: int) -> float:
         return min(bed.costs.run(bed.presets[name], steps) for name in names)
 
     # However short the limit, a probe holds the shortest run.
-    wanted = min(time_limit * _COST_SHARE, cheapest(_MOST_STEPS_PER_SPIN * bed.model.n))
+    wanted = min(most, cheapest(_MOST_STEPS_PER_SPIN * bed.model.n))
     return max(wanted, cheapest(round(SHORTEST / PROBE_SHARE)))
 
 
