@@ -9,4 +9,4 @@ env_vars:
   MLFLOW_DISABLE_TELEMETRY: "true"
   PYTHONUNBUFFERED: "1"
 
-excludes: [/docs/, /tests/, /sweeps/, .env]
+excludes: [/docs/, /tests/, /sweeps/, /batches/, .env]

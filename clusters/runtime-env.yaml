@@ -8,4 +8,4 @@ env_vars:
   # MLFLOW_TRACKING_URI: http://mlflow.example.com:5000
 
 # Ray also leaves out whatever git ignores, and refuses an upload above 100 MiB.
-excludes: [/docs/, /tests/, /sweeps/, .env]
+excludes: [/docs/, /tests/, /sweeps/, /batches/, .env]

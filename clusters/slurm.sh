@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
-# One sweep on a Ray cluster that lives as long as the allocation. With the project's environment active:
+# A sweep or a batch on a Ray cluster that lives as long as the allocation. With the environment active:
 #     sbatch clusters/slurm.sh experiments/sk.yaml [OPTION ...]
-# Options before the script's name override those below. Checked with shellcheck, never run under SLURM.
+#     sbatch clusters/slurm.sh batch PATH ... [OPTION ...]
+# Options before the script's name override those below.
 #SBATCH --job-name=mipcrim
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
@@ -19,6 +20,7 @@ set -euo pipefail
 
 if (($# == 0)) || [[ -z ${SLURM_JOB_ID:-} ]]; then
     echo "usage: sbatch clusters/slurm.sh INSTANCE|CONFIG.yaml [OPTION ...]" >&2
+    echo "       sbatch clusters/slurm.sh batch PATH ... [OPTION ...]" >&2
     exit 2
 fi
 
@@ -27,10 +29,23 @@ head_address=$(getent ahostsv4 "$(hostname)" | awk 'NR == 1 { print $1 }')
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_ADDRESS=$head_address:6379
 export MLFLOW_DISABLE_TELEMETRY=true PYTHONUNBUFFERED=1
-node_options=(--block --disable-usage-stats --num-cpus "$SLURM_CPUS_PER_TASK")
+# Ray keeps sockets in the temporary folder, and a socket's path may have only 107 bytes.
+scratch=${RAY_TMPDIR:-${TMPDIR:-/tmp}}
+((${#scratch} <= 32)) || scratch=/tmp
+export RAY_TMPDIR=$scratch
+node=(env TMPDIR="$scratch" ray start --block --disable-usage-stats --num-cpus "$SLURM_CPUS_PER_TASK")
 
-# This script runs on the first node. SLURM ends both background commands when the sweep returns.
-ray start --head --node-ip-address "$head_address" --port 6379 --include-dashboard false "${node_options[@]}" &
+# Without control groups, SLURM loses sight of what outlives this script, and the next job would meet it.
+end_children() {
+    local children
+    mapfile -t children < <(jobs -p)
+    kill "${children[@]}" 2>/dev/null || true
+    wait
+}
+trap end_children EXIT
+
+# This script runs on the first node.
+"${node[@]}" --head --node-ip-address "$head_address" --port 6379 --include-dashboard false &
 head_process=$!
 until (: <>"/dev/tcp/$head_address/6379") 2>/dev/null; do
     if ! kill -0 "$head_process" 2>/dev/null || ((SECONDS > 300)); then
@@ -42,10 +57,15 @@ done
 
 workers=$((SLURM_JOB_NUM_NODES - 1))
 if ((workers > 0)); then
+    # Ray ends a node that was cut off for about a minute. It then starts again, and joins once it can.
     srun --nodes "$workers" --ntasks "$workers" --exclude "$SLURMD_NODENAME" \
         --cpus-per-task "$SLURM_CPUS_PER_TASK" --no-kill --kill-on-bad-exit=0 \
-        ray start --address "$RAY_ADDRESS" "${node_options[@]}" &
+        bash -c 'until "$@"; do sleep 5; done' - "${node[@]}" --address "$RAY_ADDRESS" &
 fi
 
-# The sweep takes on nodes as they join. With exec, SLURM's signal reaches it.
-exec python -m mipcrim_dist sweep "$@"
+# The driver takes on nodes as they join. SLURM's signal comes to this script, which passes it on.
+[[ $1 == batch || $1 == sweep ]] || set -- sweep "$@"
+python -m mipcrim_dist "$@" &
+driver=$!
+trap 'kill "$driver"; wait "$driver"' TERM
+wait "$driver"

@@ -1,11 +1,13 @@
 """Sweeps on a real actor with a logical GPU, which runs the CUDA kernel on CPU threads."""
 
+import json
 import threading
 
 import pytest
 
 from experiments.benchmarks.emulated_sweep import emulated_sweep
 from mipcrim_dist import load, solve
+from mipcrim_dist.cluster.batch_worker import BatchWorker, InstanceTask
 from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.plan import make_plan
@@ -35,6 +37,13 @@ def test_trials_of_both_updates_share_an_actor_whose_kernel_is_checked_on_the_wa
     assert (found["trials in MLflow"], found["failed"]) == (16, 0)
     assert found["runs by back end"] == {"bits on cuda": 8, "fused on cpu": 8}
     assert found["best on the GPU"] == found["objective"] == solve(load(GRAPH), steps=2000, seed=0).objective
+
+
+@pytest.mark.emulated
+def test_a_batchs_worker_solves_on_the_gpu_that_it_is_given():
+    worker = BatchWorker([], {}, {"steps": 400, "seed": 0, "presolve": False}, device="cuda")
+    report = worker.solve(InstanceTask(load(GRAPH), "graph.json"))
+    assert json.loads(report.content)["backend"] == "bits" and report.status == "feasible"
 
 
 def test_a_default_sweep_fills_an_actor_in_each_round(tmp_path):

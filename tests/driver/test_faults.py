@@ -8,9 +8,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from experiments.local_cluster import LocalCluster, wait_until
+from experiments.local_cluster import ROOT, LocalCluster, run, wait_until
 from mipcrim_dist.cli.app import main
 from mipcrim_dist.tracking import SweepReader
+from mipcrim_dist.tracking.batch.reader import BatchReader
 from mipcrim_dist.tracking.folder.journal import JOURNAL
 from tests.driver.support import (
     ENDLESS,
@@ -23,7 +24,7 @@ from tests.driver.support import (
     finish,
     recorded,
 )
-from tests.tracking.support import Gate, runs_of
+from tests.tracking.support import Gate, answers_in, runs_of
 
 pytestmark = pytest.mark.ray
 
@@ -65,6 +66,19 @@ def test_a_killed_driver_resumes_in_tuning_and_in_the_search(cluster, tmp_path, 
     times = [point.seconds for point in SweepReader(out).search_history()]
     assert times == sorted(times) and times[-1] > 3.9
     assert answer["best"]["objective"] >= killed.best().objective
+
+
+def test_a_killed_batch_loses_and_repeats_nothing(cluster, tmp_path):
+    out, instances = tmp_path / "out", [f"er:n=200,degree=8,seed={seed}" for seed in range(24)]
+    command = ["python", "-m", "mipcrim_dist", "batch", *instances, "--time-limit=0.2", f"--out={out}"]
+    with subprocess.Popen(command, env=cluster.env, cwd=ROOT) as driver:
+        wait_until(lambda: (out / "results.csv").exists(), "the first rows")
+        driver.kill()
+    before = BatchReader(out).rows
+    run(command, cluster.env)
+    after = BatchReader(out)
+    assert before and before.items() <= after.rows.items() and after.count() == len(after.rows) == 24
+    assert answers_in(cluster.tracking_uri, out)[1].keys() == set(instances)
 
 
 def test_ray_job_stop_closes_the_runs_and_the_sweep_resumes(cluster):
@@ -148,5 +162,5 @@ def test_a_node_is_killed_and_another_joins(cluster, tmp_path):
 
     runs = assert_nothing_lost(out, cluster.tracking_uri, 10)
     nodes = {cluster.address_of(name) for name in ("node1", "node2", newcomer)}
-    assert {run.data.tags["node"] for run in runs.values()} == nodes
+    assert {each.data.tags["node"] for each in runs.values()} == nodes
     assert sorted(trial.attempts for trial in recorded(out)) == [1] * 9 + [2]

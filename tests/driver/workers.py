@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from mipcrim_dist.cluster.batch_worker import BatchWorker
 from mipcrim_dist.cluster.worker import Worker
 
 
@@ -72,6 +73,17 @@ class HeldWorker(Worker):
             while not (self.markers / "go").exists():
                 time.sleep(0.05)
         return super().trial(task)
+
+
+class DoomedBatchWorker(BatchWorker):
+    def __init__(self, problems, *, fatal_size, **settings):
+        super().__init__(problems, **settings)
+        self.fatal_size = fatal_size
+
+    def solve(self, task):
+        if task.instance.n == self.fatal_size:
+            kill_self()
+        return super().solve(task)
 
 
 if __name__ == "__main__":

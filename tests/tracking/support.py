@@ -10,6 +10,7 @@ from contextlib import closing, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from mipcrim_dist.tracking import SweepReader
+from mipcrim_dist.tracking.batch.reader import read_info
 
 
 def wait_for(condition, seconds=300):
@@ -46,6 +47,17 @@ def runs_of(uri, folder):
     runs = client.search_runs([experiment], f"tags.sweep_id = '{sweep.manifest.sweep_id}'")
     [parent] = [run for run in runs if run.data.tags["stage"] == "sweep"]
     children = {run.data.tags["record"]: run for run in runs if run is not parent}
+    assert len(children) == len(runs) - 1
+    return parent, children
+
+
+def answers_in(uri, folder):
+    """A batch's one parent and its other runs, by their instances, which must not repeat."""
+    client, info = client_of(uri), read_info(folder)
+    experiment = client.get_experiment_by_name(info.experiment).experiment_id
+    runs = client.search_runs([experiment], f"tags.batch_id = '{info.batch_id}'")
+    [parent] = [run for run in runs if run.data.tags["stage"] == "batch"]
+    children = {run.data.tags["instance"]: run for run in runs if run is not parent}
     assert len(children) == len(runs) - 1
     return parent, children
 

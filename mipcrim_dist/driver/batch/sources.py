@@ -127,7 +127,11 @@ def _holds_results(folder: str | Path) -> bool:
 
 
 def _source(text: str) -> str:
-    return text if names_no_file(text) else str(within_job(Path(text)) or os.path.abspath(text))
+    """The same by whatever way its folder was reached."""
+    if names_no_file(text):
+        return text
+    folder, name = os.path.split(os.path.abspath(os.path.expanduser(text)))
+    return str(within_job(Path(text)) or os.path.join(os.path.realpath(folder), name))
 
 
 def _with_names(paths: Mapping[str, Any], recorded: dict[str, str]) -> Iterator[Instance]:
@@ -141,6 +145,12 @@ def _with_names(paths: Mapping[str, Any], recorded: dict[str, str]) -> Iterator[
         for name, source in recorded.items()
         if source in paths or not source or os.path.lexists(source) or names_no_file(source)
     }
+    for source in paths if recorded else ():
+        ends = (_tail(source, depth, 0) for depth in range(len(PurePath(source).parts), 0, -1))
+        freed = (name for name in ends if name in recorded and name.casefold() not in taken)
+        if source not in names and (name := next(freed, "")):
+            names[source], recorded[name] = name, source
+            taken.add(name.casefold())
     depth = 0
     while waiting := [source for source in paths if source not in names]:
         depth += 1

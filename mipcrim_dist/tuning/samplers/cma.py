@@ -1,9 +1,9 @@
 """CMA-ES in the unit cube, without waiting for a generation to finish."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from cmaes import CMA
 
 from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.tuning.axes import Axis, Point, point_at, reflected, shares_of
@@ -16,7 +16,7 @@ class Cma(Sampler):
 
     def __init__(self, axes: Mapping[str, Axis], seed: int) -> None:
         super().__init__(axes, seed)
-        self._cma = CMA(np.full(len(axes), 0.5), FIRST_SPREAD)
+        self._cma = _started_at(np.full(len(axes), 0.5))
         self._generation: list[tuple[Floats, float]] = []
 
     def propose(self, number: int, seed: int) -> Point:
@@ -32,4 +32,10 @@ class Cma(Sampler):
         self._cma.tell(self._generation)
         self._generation = []
         if spread < LEAST_SPREAD or self._cma.should_stop():
-            self._cma = CMA(self._cma.mean.copy(), FIRST_SPREAD)
+            self._cma = _started_at(self._cma.mean.copy())
+
+
+def _started_at(mean: Floats) -> Any:
+    from cmaes import CMA  # It loads SciPy's statistics, which takes a second.
+
+    return CMA(mean, FIRST_SPREAD)
