@@ -13,7 +13,7 @@ from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.plan import make_plan
 from mipcrim_dist.driver.run import run_sweep
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.nodes]
 GRAPH = "er:n=60,degree=8,weights=pm1"
 QUICK = {"confirm": 0, "tracking": {"plots": False}}
 

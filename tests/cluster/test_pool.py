@@ -17,7 +17,7 @@ from mipcrim_dist.solver.devices import why_unusable
 from tests.driver.support import QUICK, SMALL, recorded
 from tests.driver.workers import first_time
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.nodes]
 
 
 class Waiter:

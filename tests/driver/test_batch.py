@@ -184,6 +184,7 @@ def test_objects_take_a_sweeps_parameters_and_solves_other_options(tmp_path):
         assert saved["strategy"]["dynamics"] == "momentum" and len(saved["solutions"]) == 2
 
 
+@pytest.mark.nodes
 def test_an_instance_that_ends_its_actor_and_ctrl_c_cost_no_other(tmp_path):
     def plan():
         settings = {"out": tmp_path, "cluster": {"max_attempts": 1}}

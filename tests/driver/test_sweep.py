@@ -35,6 +35,7 @@ def faulty_sweep(tmp_path, settings, base=QUICK, **faults):
     return run_sweep(plan, worker_class=partial(FaultyWorker, markers=tmp_path, **faults))
 
 
+@pytest.mark.nodes
 def test_actors_that_die_hang_or_run_out_of_memory_lose_no_trial(tmp_path, caplog):
     once = {trial_seed(0, 1): freeze, trial_seed(0, 2): kill_self, trial_seed(0, 4): exhaust_memory}
     settings = {"trials": 8, "search": 0.5, "cluster": {"workers": 2, "trial_timeout": 8, "max_attempts": 2}}
@@ -53,6 +54,7 @@ def test_actors_that_die_hang_or_run_out_of_memory_lose_no_trial(tmp_path, caplo
     assert "hunter2" not in caplog.text + repr(runs)
 
 
+@pytest.mark.nodes
 def test_a_sweep_in_which_every_trial_fails_stops_early(tmp_path):
     settings = {"trials": 50, "cluster": {"workers": 2, "max_attempts": 1}}
     with pytest.raises(mipcrim_dist.MipcrimError, match=r"5 trials in a row failed.*no luck"):
