@@ -31,8 +31,10 @@ export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_ADDRESS=$head_address:6379
 export MLFLOW_DISABLE_TELEMETRY=true PYTHONUNBUFFERED=1
 # Ray keeps sockets in the temporary folder, and a socket's path may have only 107 bytes.
 scratch=${RAY_TMPDIR:-${TMPDIR:-/tmp}}
-((${#scratch} <= 32)) || scratch=/tmp
-export RAY_TMPDIR=$scratch
+((${#scratch} <= 24)) || scratch=/tmp
+# A folder for this job alone, so that no later Ray on the node finds its address.
+RAY_TMPDIR=$(mktemp -d "$scratch/ray.XXXXXX")
+export RAY_TMPDIR
 node=(env TMPDIR="$scratch" ray start --block --disable-usage-stats --num-cpus "$SLURM_CPUS_PER_TASK")
 
 # Without control groups, SLURM loses sight of what outlives this script, and the next job would meet it.

@@ -64,14 +64,16 @@ class Incumbent:
         if not self.beaten_by(found.objective, found.infeasibility):
             return None
         before = None if self.best is None or self.best.infeasibility else self.best.objective
-        finders = by.extra.get("found_by") if by else None
+        # A trial names a finder for each of its evaluations, and a match's has only one of the instances.
+        named = zip(by.evaluations, by.extra.get("found_by", ()), strict=False) if by else ()
+        finders = {each.instance: name for each, name in named}
         self.best = Best(
             instance=found.instance,
             objective=found.objective,
             infeasibility=found.infeasibility,
             solution=found.solution,
             spins=found.spins,
-            found_by=finders[found.instance] if finders else getattr(found, "found_by", None),
+            found_by=finders.get(found.instance, getattr(found, "found_by", None)),
             energy=found.energy,
             sync=found.sync,
             stage=by.stage if by else "search",

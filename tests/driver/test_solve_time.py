@@ -11,11 +11,12 @@ from mipcrim_dist.cluster.worker import Worker
 from mipcrim_dist.driver.config_file import load_config
 from mipcrim_dist.driver.confirmation import standing_verdict
 from mipcrim_dist.driver.plan import make_plan
+from mipcrim_dist.tracking import SweepFolder, SweepReader
 from mipcrim_dist.tracking.export import export
 from mipcrim_dist.tracking.outcome import headline, verdict_of
 from mipcrim_dist.tracking.standing import Standing
 from tests.programs import knapsack
-from tests.tracking.samples import evaluation, instance
+from tests.tracking.samples import evaluation, info, instance, trial
 from tests.tracking.support import attached, deliver
 
 GRAPHS = [f"er:n=70,degree=8,seed={seed}" for seed in (1, 2)]
@@ -23,7 +24,7 @@ SETTINGS = {"trials": 10, "solve_time": 0.04, "confirm_seeds": 8}
 
 
 def matches(sweep):
-    return [trial for trial in sweep.trials() if trial.stage == "confirmation"]
+    return [each for each in sweep.trials() if each.stage == "confirmation"]
 
 
 @pytest.fixture(scope="module")
@@ -84,6 +85,13 @@ def test_a_race_of_ties_ends_early_keeps_the_default_and_is_not_run_again(tmp_pa
 def test_several_instances_get_such_a_verdict_with_no_solve_time_too(tmp_path):
     sweep, _ = simulated_sweep(list(map(load, GRAPHS)), tmp_path, 1, trials=10, confirm=1, confirm_seeds=3)
     assert "of 6 pairs of runs on all 2 instances" in headline(sweep)
+
+
+def test_a_match_on_a_later_instance_is_credited_with_its_answer(tmp_path):
+    with SweepFolder.open(tmp_path, info(instances=(instance("a"), instance("b")))) as folder:
+        runs = (evaluation(0, instance=1),)
+        folder.record(trial(0, stage="confirmation", evaluations=runs, extra={"found_by": ["tabu"]}))
+    assert SweepReader(tmp_path).best(1).found_by == "tabu"
 
 
 def verdict(*instances):
