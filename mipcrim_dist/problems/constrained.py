@@ -26,8 +26,8 @@ from mipcrim_dist.problems.constraints import Constraints
 from mipcrim_dist.problems.couplings import from_edges
 from mipcrim_dist.problems.given import as_bounds, as_matrix, one_each
 from mipcrim_dist.problems.implied_bounds import implied_bounds
-from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
 from mipcrim_dist.problems.problem import Ising, Problem
+from mipcrim_dist.problems.quadratic import Terms, suits_exact_sums
 from mipcrim_dist.problems.qubo import Qubo
 from mipcrim_dist.problems.real_rows import TOLERANCE, RealRows
 
@@ -245,7 +245,7 @@ class Constrained(Problem):
 
     def _objective(self, solution: Array) -> Number:
         if suits_exact_sums(self.linear, self.values):
-            exact = self.polynomial.value(self._whole(solution))
+            exact = self.quadratic.value(self._whole(solution))
             costs = self.linear[self.continuous].astype(np.float64)
             return math.fsum([exact, *costs * solution[self.continuous]]) if costs.any() else exact
         x = solution.astype(np.float64)

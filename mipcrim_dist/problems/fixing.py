@@ -12,8 +12,8 @@ from mipcrim_dist.problems.constrained import Constrained, listed
 from mipcrim_dist.problems.independent_set import IndependentSet
 from mipcrim_dist.problems.integers import product, sums_at
 from mipcrim_dist.problems.partition import Partition
-from mipcrim_dist.problems.polynomial import Terms
 from mipcrim_dist.problems.problem import Entries, Ising, Problem
+from mipcrim_dist.problems.quadratic import Terms
 from mipcrim_dist.problems.starts import Start, by_label
 
 
@@ -126,7 +126,7 @@ class _SpinRest(Problem):
     @cached_property
     def terms(self) -> Terms:
         """The whole's, in whole numbers, with the fixed values put in."""
-        whole, place = self._whole.polynomial, np.full(self._whole.n, -1)
+        whole, place = self._whole.quadratic, np.full(self._whole.n, -1)
         place[self._free] = np.arange(self.n)
         binary = self._whole.terms.binary
         x = self._whole.encode(self._some_values).astype(np.int64)

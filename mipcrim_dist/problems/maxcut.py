@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from mipcrim_dist.problems.arrays import Array, Number, Spins, as_entries, exact_sum
 from mipcrim_dist.problems.couplings import from_edges
-from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
 from mipcrim_dist.problems.problem import Entries, Ising, Problem
+from mipcrim_dist.problems.quadratic import Terms, suits_exact_sums
 from mipcrim_dist.problems.rationals import reported
 
 
@@ -53,7 +53,7 @@ class MaxCut(Problem):
         cut = solution[self.heads] != solution[self.tails]
         if self.weights.dtype.kind == "i" or not suits_exact_sums(self.weights):
             return exact_sum(self.weights[cut])
-        return reported(-int(exact_sum(self.polynomial.values[cut])), self.polynomial.denominator)
+        return reported(-int(exact_sum(self.quadratic.values[cut])), self.quadratic.denominator)
 
     @cached_property
     def terms(self) -> Terms:

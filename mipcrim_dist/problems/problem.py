@@ -21,7 +21,7 @@ from mipcrim_dist.problems import couplings as matrices
 from mipcrim_dist.problems.arrays import Array, Floats, Number, Spins
 from mipcrim_dist.problems.couplings import Couplings, RankOne
 from mipcrim_dist.problems.ising import IsingEnergy
-from mipcrim_dist.problems.polynomial import Polynomial, Terms, suits_exact_sums
+from mipcrim_dist.problems.quadratic import Quadratic, Terms, suits_exact_sums
 from mipcrim_dist.problems.rationals import Rationals
 from mipcrim_dist.problems.solution import Solution
 from mipcrim_dist.problems.spin_cost import SpinCost
@@ -122,13 +122,13 @@ class Problem(ABC):
         return self.ising.terms.negated() if self.maximize else self.ising.terms
 
     @cached_property
-    def polynomial(self) -> Polynomial:
-        return Polynomial.of(self.terms)
+    def quadratic(self) -> Quadratic:
+        return Quadratic.of(self.terms)
 
     @property
-    def cost(self) -> Polynomial:
+    def cost(self) -> Quadratic:
         """What is to be minimised."""
-        return -self.polynomial if self.maximize else self.polynomial
+        return -self.quadratic if self.maximize else self.quadratic
 
     @cached_property
     def spin_cost(self) -> SpinCost:
@@ -277,7 +277,7 @@ class Ising(IsingEnergy, Problem):
     def _objective(self, solution: Spins) -> Number:
         few = suits_exact_sums(matrices.stored_values(self.couplings), self._exact_fields)
         if (few and self.form != "rank-one") or self._big_entries is not None:
-            return self.polynomial.value(solution)
+            return self.quadratic.value(solution)
         return self._energy_by_product(solution)
 
     @cached_property

@@ -23,8 +23,8 @@ from mipcrim_dist.problems.arrays import (
 )
 from mipcrim_dist.problems.couplings import from_edges
 from mipcrim_dist.problems.margin import margin_of
-from mipcrim_dist.problems.polynomial import Terms, suits_exact_sums
 from mipcrim_dist.problems.problem import Entries, Ising, Problem
+from mipcrim_dist.problems.quadratic import Terms, suits_exact_sums
 
 _USAGE = (
     "write Qubo(Q, offset=...) for a NumPy or SciPy matrix or a mapping, or Qubo(n, rows, columns, values) "
@@ -90,7 +90,7 @@ class Qubo(Problem):
     def _objective(self, solution: Spins) -> Number:
         whole = self.values.dtype.kind == "i" and isinstance(self.offset, int)
         if not whole and suits_exact_sums(self.values):
-            return self.polynomial.value(solution)
+            return self.quadratic.value(solution)
         return self.offset + exact_sum(self.values[(solution[self.rows] & solution[self.columns]) == 1])
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 
 from mipcrim_dist.problems.arrays import Array, Spins
 from mipcrim_dist.problems.integers import narrowed, row_sums, sums_at
-from mipcrim_dist.problems.polynomial import Polynomial
+from mipcrim_dist.problems.quadratic import Quadratic
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class SpinCost:
     values: Array
 
     @classmethod
-    def of(cls, cost: Polynomial, binary: bool) -> "SpinCost":
+    def of(cls, cost: Quadratic, binary: bool) -> "SpinCost":
         """The cost, up to a constant and a positive factor. If `binary`, its variables are (1 + s)/2."""
         n, linear = len(cost.linear), cost.linear
         rows, columns = (np.append(*ends) for ends in ((cost.rows, cost.columns), (cost.columns, cost.rows)))
@@ -39,9 +39,9 @@ class SpinCost:
         return self.rows.searchsorted(np.arange(len(self.linear) + 1))
 
     @property
-    def polynomial(self) -> Polynomial:
+    def quadratic(self) -> Quadratic:
         once = self.rows < self.columns
-        return Polynomial(0, self.linear, self.rows[once], self.columns[once], self.values[once], 1)
+        return Quadratic(0, self.linear, self.rows[once], self.columns[once], self.values[once], 1)
 
     def slopes(self, spins: Spins) -> Array:
         """Flipping spin i lowers the cost by 2 · spins[i] · slopes[i]."""

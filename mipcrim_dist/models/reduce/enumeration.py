@@ -7,7 +7,7 @@ import numpy as np
 
 from mipcrim_dist.problems.arrays import Array, Spins, largest_size
 from mipcrim_dist.problems.integers import SAFE_IN_INT64, product, sums_at, wide_enough
-from mipcrim_dist.problems.polynomial import Polynomial
+from mipcrim_dist.problems.quadratic import Quadratic
 from mipcrim_dist.problems.spin_cost import SpinCost
 
 
@@ -45,7 +45,7 @@ def linear_table(start: Array, values: list[Array], coefficients: Array) -> Arra
     return table
 
 
-def lowest_states(objective: Polynomial, states: States, count: int, among: Array | None = None) -> Array:
+def lowest_states(objective: Quadratic, states: States, count: int, among: Array | None = None) -> Array:
     """The numbers of the `count` states with the lowest values, in order. `among` marks those that may be."""
     linear, square = _in_steps(objective, states)
     span = states.span[states.free].astype(object)
@@ -71,10 +71,10 @@ def lowest_spins(cost: SpinCost, count: int, mirrored: bool = False) -> Spins:
     """The `count` lowest states, a state to a row. If `mirrored`, the first spin stays −1."""
     n = len(cost.linear)
     states = States(np.full(n, -1), np.full(n, 2), (np.arange(n) >= mirrored).astype(np.int64))
-    return states.solutions(lowest_states(cost.polynomial, states, count)).astype(np.int8)
+    return states.solutions(lowest_states(cost.quadratic, states, count)).astype(np.int8)
 
 
-def _in_steps(objective: Polynomial, states: States) -> tuple[Array, Array]:
+def _in_steps(objective: Quadratic, states: States) -> tuple[Array, Array]:
     """Less a constant, the objective is linear · y + yᵀ square y in the free variables' steps y."""
     rows, columns, values, free = objective.rows, objective.columns, objective.values, states.free
     slopes = objective.linear.astype(object)

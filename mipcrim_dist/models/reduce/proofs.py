@@ -52,7 +52,7 @@ def _stays_optimal_when_rounded(cost: SpinCost, spins: Spins) -> bool:
 
     The rounding only favours the other states, so a state that wins there wins on the true numbers too.
     """
-    whole, n = cost.polynomial, len(spins)
+    whole, n = cost.quadratic, len(spins)
     # With the spins renamed so that the state is all +1, a term's gain is positive if the state satisfies it.
     gains = -np.append(whole.linear * spins, whole.values * spins[whole.rows] * spins[whole.columns])
     if (gains >= 0).all():

@@ -14,7 +14,7 @@ _MOST_EXACT_FLOATS = 4096
 
 
 def suits_exact_sums(*numbers: Array) -> bool:
-    """Whether an objective over these numbers is worth adding up as a `Polynomial`."""
+    """Whether an objective over these numbers is worth adding up as a `Quadratic`."""
     kinds = {each.dtype.kind for each in numbers}
     return "O" in kinds or sum(each.size for each in numbers if each.dtype.kind == "f") <= _MOST_EXACT_FLOATS
 
@@ -34,7 +34,7 @@ class Terms(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Polynomial:
+class Quadratic:
     """`Terms` as whole numbers over one denominator."""
 
     offset: int
@@ -45,13 +45,13 @@ class Polynomial:
     denominator: int
 
     @classmethod
-    def of(cls, terms: Terms) -> "Polynomial":
+    def of(cls, terms: Terms) -> "Quadratic":
         parts = [Rationals.of(numbers) for numbers in (terms.offset, terms.linear, terms.values)]
         denominator = np.lcm.reduce(np.array([part.common_denominator() for part in parts], dtype=object))
         offset, linear, values = (part.times(denominator)[0] for part in parts)
         return cls(int(offset[0]), linear, terms.rows, terms.columns, values, denominator)
 
-    def __neg__(self) -> "Polynomial":
+    def __neg__(self) -> "Quadratic":
         return replace(self, offset=-self.offset, linear=-self.linear, values=-self.values)
 
     def numerator(self, x: Array) -> int:
