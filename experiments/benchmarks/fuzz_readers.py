@@ -66,6 +66,12 @@ _TEXTS = (
     "NAME demo\nOBJSENSE\n MAX\nOBJNAME obj\nROWS\n N obj\n L c\n E d\nCOLUMNS\n M 'MARKER' 'INTORG'\n"
     " x obj 3 c 2\n k c 1 d -0.5\n M 'MARKER' 'INTEND'\nRHS\n R c 3 obj -7\nRANGES\n G d -1.2\n"
     "BOUNDS\n BV B x\n MI B k\n UP B k 4\nQMATRIX\n x k 2\n k x 2\nENDATA\n",
+    "c note\np cnf 4 3\n1 -2 0\n2 3\n-4 0 4 0\n%\n0\n",
+    "p wcnf 3 3 10\n10 1 2 -3 0\n4 -1 0\n0 2 0\n",
+    "c note\nh 1 2 3 0\n2 -1 0\n1.5 -2 -3 0\n",
+    "* #variable= 4 #constraint= 1\nmin: +2 x1 ~x2 x3 -1 x4 ;\n+1 x1 +1 ~x4 >= 1 ;\n",
+    "* #variable= 3 #constraint= 2\nmax: +2 x1 x2 -1 x3 ;\n+2 x1 ~x3 +1 x2 = 1 ;\n-1 x1 -1 x2 >= -1;\n",
+    "# vartype=BINARY\n2\n-1.5 0 1 2\n3 1 2 3\n1 0 2 3\n1 3\n-2 0 1 3\n",
 )
 _PIECES = (
     *(bytes([byte]) for byte in b"\n\r\t ,;|\"'#%.-+e019cp{}[]<=>:*^\\\0\x0b\x0c\x1c\x85\xa0\xff"),
@@ -79,6 +85,7 @@ _OPTIONS: dict[str, list[Any]] = {
     "format": [
         *("gset", "biqmac", "qs", "orlib", "qbsolv", "coo", "bqm", "dimacs", "matrix-market"),
         *("edges", "matrix", "numbers", "numpy", "lp", "mps", "metis", "gml", "graphml"),
+        *("cnf", "wcnf", "opb", "terms"),
     ],
     "kind": ["maxcut", "qubo", "ising", "independent-set", "partition"],
     "off_diagonal": ["once", "twice"],
@@ -87,7 +94,22 @@ _OPTIONS: dict[str, list[Any]] = {
     "ising_sign": ["plus", "minus"],
     "problem_number": [1, 2, 3],
 }
-_SUFFIXES = ("", "", "", "", ".csv", ".csv", ".sparse", ".qs", ".coo", ".graph", ".lp", ".mps")
+_SUFFIXES = (
+    "",
+    "",
+    "",
+    "",
+    ".csv",
+    ".csv",
+    ".sparse",
+    ".qs",
+    ".coo",
+    ".graph",
+    ".lp",
+    ".mps",
+    ".opb",
+    ".terms",
+)
 _GRAPH = MaxCut(3, [0, 1], [1, 2], labels=["a", "=b", 3])
 
 

@@ -27,8 +27,9 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A sweep's or a batc
 Json = Annotated[bool, option("--json", None, "Print one JSON object; all else goes to standard error.")]
 
 _FORMAT = (
-    "gset, biqmac, qs, orlib, qbsolv, coo, bqm, cqm, lp, mps, dimacs, metis, gml, graphml, matrix-market, "
-    "edges, matrix, numbers, parquet or numpy. By default it is recognised from the name and content."
+    "gset, biqmac, qs, orlib, qbsolv, coo, bqm, cqm, lp, mps, opb, cnf, wcnf, terms, dimacs, metis, gml, "
+    "graphml, matrix-market, edges, matrix, numbers, parquet or numpy. By default it is recognised from the "
+    "name and content."
 )
 _ISING_SIGN = (
     "The sign of the Ising energy, E = +(sum J s s + sum h s) or its negative. "

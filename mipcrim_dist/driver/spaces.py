@@ -45,7 +45,7 @@ def _batches(name: str, config: SweepConfig, problems: Sequence[Problem]) -> Spa
     )
     space = ParameterSpace(config.parameters, name, config.allow_inadmissible, start, **batch)
     for problem in problems:
-        space.check(problem.ising.margin.gamma)
+        space.check(problem.view.margin.gamma)
     # This refuses what cannot run on any cluster. The actors check again, on the devices that they get.
     if (device := config.cluster.device) == "auto":
         device = "cuda" if config.backend == "triton" else "cpu"

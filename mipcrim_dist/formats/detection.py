@@ -12,6 +12,7 @@ from mipcrim_dist.formats.readers.matrix_market import BANNER
 from mipcrim_dist.formats.readers.metis import is_metis
 from mipcrim_dist.formats.readers.or_library import starts_as_or_library
 from mipcrim_dist.formats.readers.qs import OFFSET_COMMENT
+from mipcrim_dist.formats.readers.terms import TERM_SUFFIXES, holds_terms
 from mipcrim_dist.formats.text.columns import names_a_weight
 from mipcrim_dist.formats.text.numerals import is_number, whole
 from mipcrim_dist.formats.text.rows import Row, Text
@@ -48,7 +49,10 @@ def detect_format(text: Text, suffix: str) -> str:
         return "matrix-market"
     if line := _PROBLEM_LINE.match(text.content):
         return "qbsolv" if line[1].lower() == "qubo" else "dimacs"
-    if stated := stated_format(text):
+    stated = stated_format(text)
+    if suffix in TERM_SUFFIXES or (stated == "coo" and (text.usual_width > 3 or holds_terms(text))):
+        return "terms"
+    if stated:
         return stated
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix]
@@ -66,6 +70,8 @@ def detect_format(text: Text, suffix: str) -> str:
         return "metis"
     if first and not named and (sized := _under_a_size(text, first)):
         return sized
+    if first and not named and suffix not in EDGE_SUFFIXES and holds_terms(text):
+        return "terms"
     if first and _is_count_header(text, first, suffix, named=named is not None):
         return "gset"
     if named or suffix in EDGE_SUFFIXES:

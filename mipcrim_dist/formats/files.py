@@ -9,14 +9,24 @@ from mipcrim_dist.errors import InputError
 from mipcrim_dist.formats.conventions.labels import note_on_twins
 from mipcrim_dist.formats.detection import EDGE_SUFFIXES, detect_format, stated_format
 from mipcrim_dist.formats.other_formats import refuse_other_format
-from mipcrim_dist.formats.readers import counted, dimod_models, graph_markup, grids, numpy_files, programs
+from mipcrim_dist.formats.readers import (
+    clauses,
+    counted,
+    dimod_models,
+    graph_markup,
+    grids,
+    numpy_files,
+    programs,
+)
 from mipcrim_dist.formats.readers.coo import read_coo
 from mipcrim_dist.formats.readers.cqm import CQM_SIGNATURES, read_cqm
 from mipcrim_dist.formats.readers.edge_list import read_edge_list, without_networkx_attributes
 from mipcrim_dist.formats.readers.matrix_market import read_matrix_market
 from mipcrim_dist.formats.readers.metis import read_metis
 from mipcrim_dist.formats.readers.or_library import read_or_library
+from mipcrim_dist.formats.readers.programs.opb import is_opb, read_opb
 from mipcrim_dist.formats.readers.qs import read_qs
+from mipcrim_dist.formats.readers.terms import read_terms
 from mipcrim_dist.formats.reading import Reading
 from mipcrim_dist.formats.storage import PACKED_SUFFIXES, read_bytes, unpacked
 from mipcrim_dist.formats.text.decoding import decode, with_unix_line_ends
@@ -38,9 +48,20 @@ _TEXT_READERS: dict[str, Callable[[Text], Problem]] = {
     "edges": read_edge_list,
     "matrix": grids.read_matrix,
     "numbers": grids.read_numbers,
+    "terms": read_terms,
 }
 _LAYOUTS = ("edges", "matrix", "numbers")
-_FORMATS = (*_TEXT_READERS, *graph_markup.PARSERS, *programs.PARSERS, "bqm", "cqm", "parquet", "numpy")
+_FORMATS = (
+    *_TEXT_READERS,
+    *graph_markup.PARSERS,
+    *programs.PARSERS,
+    *clauses.FORMATS,
+    "opb",
+    "bqm",
+    "cqm",
+    "parquet",
+    "numpy",
+)
 # A format that adds a comment to a plainer one, and the plainer ones that may be named in its place.
 _EXTENDS = {"qs": ("biqmac", "gset"), "coo": ("edges",)}
 # CSV and TSV say nothing of what the table holds, so its content still decides.
@@ -123,6 +144,16 @@ def _read_text(content: str, format: str | None, reading: Reading, suffix: str) 
     content = with_unix_line_ends(content)
     if (markup := format or graph_markup.markup_format(content, suffix)) in graph_markup.PARSERS:
         return graph_markup.read_markup(content, markup, reading), markup
+    if (dialect := format or clauses.clause_format(content, suffix)) in clauses.FORMATS:
+        return clauses.read_clauses(content, dialect, reading), dialect
+    if format == "opb" or (not format and is_opb(content, suffix)):
+        return read_opb(content, reading), "opb"
+    if (
+        format
+        and format not in _LAYOUTS
+        and (other := clauses.clause_format(content, "") or "opb" * is_opb(content, ""))
+    ):
+        raise reading.error(f"this is in the {other.upper()} format, not {format}", 1)
     if format not in _LAYOUTS:
         refuse_other_format(content, "" if format else suffix, reading)
     if (model := format or programs.program_format(content, suffix)) in programs.PARSERS:

@@ -18,8 +18,9 @@ from mipcrim_dist.formats.conventions.matrices import from_matrix, from_numbers
 from mipcrim_dist.formats.conventions.vertices import number_labels
 from mipcrim_dist.formats.readers.cqm import from_cqm, from_dqm, from_qm
 from mipcrim_dist.formats.readers.dimod_models import from_biases
-from mipcrim_dist.formats.reading import Reading, quoted
-from mipcrim_dist.problems import MaxCut, Partition, Problem
+from mipcrim_dist.formats.readers.terms import spin_for
+from mipcrim_dist.formats.reading import Reading
+from mipcrim_dist.problems import MaxCut, Partition, Polynomial, Problem
 from mipcrim_dist.problems.arrays import Array, as_numbers
 from mipcrim_dist.problems.qubo import check_pairs
 
@@ -66,7 +67,7 @@ def _converted(source: Any, reading: Reading) -> Problem:
         if not isinstance(source, list | tuple | range) and not hasattr(source, "__array__"):
             raise reading.error(
                 "expected a problem, an instance's name, a matrix, a list of numbers, a networkx graph or a "
-                "dimod quadratic model"
+                "dimod model"
             )
         if reading.kind in (None, "partition") and isinstance(source, list | tuple) and _are_integers(source):
             return Partition(source)
@@ -117,7 +118,9 @@ def _from_networkx(graph: Any, reading: Reading) -> Problem:
 
 
 def _from_pairs(pairs: Mapping[Any, Any], reading: Reading) -> Problem:
-    """A mapping from pairs of labels to values is dimod's way to write a QUBO."""
+    """A mapping from pairs of labels to values is dimod's way to write a QUBO. Other keys make a HUBO."""
+    if any(isinstance(key, frozenset) or (isinstance(key, tuple) and len(key) != 2) for key in pairs):
+        return Polynomial(pairs, spin=spin_for(reading, default=False))
     check_pairs(pairs, reading.name)
     numbering = number_labels([key[0] for key in pairs], [key[1] for key in pairs])
     entries = Entries(*numbering, _values(list(pairs.values()), "the values"))
@@ -135,16 +138,14 @@ def _from_dimod(model: Any, reading: Reading) -> Problem:
 
 
 def _from_polynomial(polynomial: Any, reading: Reading) -> Problem:
+    if any(len(term) > 2 for term in polynomial):
+        spin = polynomial.vartype.name == "SPIN"
+        reading.require_kind("ising" if spin else "qubo")
+        return Polynomial(dict(polynomial), spin=spin)
     model = sys.modules["dimod"].BinaryQuadraticModel(polynomial.vartype, dtype=object)
     for term, bias in polynomial.items():
         # A term is a set, whose order changes from run to run.
-        labels = sorted(term, key=repr)
-        if len(labels) > 2:
-            raise reading.error(
-                f"the term {quoted(' '.join(map(str, labels)))} is of degree {len(labels)}, but only "
-                "quadratic models are solved; reduce the higher-order terms with dimod.make_quadratic"
-            )
-        if labels:
+        if labels := sorted(term, key=repr):
             (model.add_linear if len(labels) == 1 else model.add_quadratic)(*labels, bias)
         else:
             model.offset += bias

@@ -9,7 +9,6 @@ _AS_MODEL = "write the model as an LP or MPS file"
 _AS_GRAPH = "save the graph as GraphML, GML or a list of edges"
 _C_COMMENTS = r"(?:\s*+(?://.*+|/\*(?s:.*?)\*/))*+\s*+"
 _DIMACS_COMMENTS = r"(?:\s*+c(?=\s).*+)*+\s*+"
-_CLAUSE = r"(?:h|-?[1-9]\d*+)(?:[ \t]++-?[1-9]\d*+)++[ \t]++0[ \t]*+(?![^\n])"
 
 
 class OtherFormat(NamedTuple):
@@ -27,21 +26,6 @@ _FORMATS = (
         _AS_MODEL,
         ".tsp .atsp .vrp .sop .hcp .tour",
         r"(?:\s*+[A-Z_]++[ \t]*+:.*+)++\s*+[A-Z_]+_SECTION\b",
-    ),
-    OtherFormat(
-        "a list of clauses in the CNF or WCNF format",
-        f"{_AS_MODEL}, with a constraint for each clause",
-        ".cnf .wcnf",
-        # The newer WCNF has no `p` line. Only a hard clause or a negation tells it from edges that weigh 0.
-        rf"{_DIMACS_COMMENTS}(?:p[ \t]++w?cnf\s|(?=(?:{_CLAUSE}{_DIMACS_COMMENTS}){{2,}}+\Z)"
-        r"(?=(?s:.*?)(?:(?<![^\n])h |(?<=\d) +-\d)))",
-    ),
-    OtherFormat(
-        "a pseudo-Boolean model in the OPB format",
-        _AS_MODEL,
-        ".opb .wbo",
-        r"\s*+\* *#variable=|"
-        r"(?:\s*+\*.*+)*+\s*+(?:min:)?(?:\s*+[-+]\d++(?: ++~?x\d++)++)++\s*+(?:;|>?= *-?\d+ *;)",
     ),
     OtherFormat(
         "a model in lp_solve's dialect of LP",

@@ -24,6 +24,7 @@ try:
 except ImportError as error:
     raise ImportError("the sampler needs dimod: pip install 'mipcrim-dist[dimod]'") from error
 
+_SWEEPS = 1000
 _PARAMETERS = (
     "num_reads",
     "num_sweeps",
@@ -35,7 +36,7 @@ _PARAMETERS = (
 )
 
 
-class MipcrimSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[name-defined, misc]
+class MipcrimSampler(dimod.Sampler, dimod.PolySampler, dimod.Initialized):  # type: ignore[name-defined, misc]
     """Each read is an independent run that ends in a one-flip minimum.
 
     >>> samples = MipcrimSampler().sample_qubo({("x", "x"): -1, ("x", "y"): 4}, num_reads=10, seed=0)
@@ -79,7 +80,7 @@ class MipcrimSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[name-def
         self.remove_unknown_kwargs(**others)
         began = clock.now()
         seed = secrets.randbits(32) if seed is None else require_count("seed", seed, 0)
-        sweeps = 1000 if num_sweeps is None else require_count("num_sweeps", num_sweeps, 0)
+        sweeps = _SWEEPS if num_sweeps is None else require_count("num_sweeps", num_sweeps, 0)
         num_reads = None if num_reads is None else require_count("num_reads", num_reads)
         threads = require_count("threads", threads)
         seconds = math.inf if time_limit is None else time_limit
@@ -124,6 +125,28 @@ class MipcrimSampler(dimod.Sampler, dimod.Initialized):  # type: ignore[name-def
         self.remove_unknown_kwargs(**others)
         seconds = DEFAULT_TIME_LIMIT if time_limit is None else time_limit
         return cqm_samples(cqm, seconds, num_reads, secrets.randbits(32) if seed is None else seed, threads)
+
+    def sample_poly(
+        self,
+        polynomial: Any,
+        *,
+        num_reads: int = 1,
+        num_sweeps: int = _SWEEPS,
+        time_limit: float | None = None,
+        seed: int | None = None,
+        threads: int = 1,
+        **others: Any,
+    ) -> Any:
+        """Sample a `BinaryPolynomial` of any degree. `sample_hising` and `sample_hubo` lead here too.
+
+        Each read is an independent search of `num_sweeps` steps. With a `time_limit`, the reads share that
+        instead, and fewer come back if it is too short.
+        """
+        from mipcrim_dist.interop.polynomial import poly_samples
+
+        self.remove_unknown_kwargs(**others)
+        seed = secrets.randbits(32) if seed is None else seed
+        return poly_samples(polynomial, num_reads, num_sweeps, time_limit, seed, threads)
 
     def _starts(
         self,

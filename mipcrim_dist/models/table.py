@@ -13,6 +13,7 @@ _FORMULATIONS = {
     "partition": "partition.formulation.PartitionFormulation",
     "rows": "rows.RowFormulation",
     "mixed": "mixed.MixedFormulation",
+    "terms": "terms.TermFormulation",
 }
 
 

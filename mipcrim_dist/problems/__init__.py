@@ -6,6 +6,7 @@ from mipcrim_dist.problems.independent_set import IndependentSet
 from mipcrim_dist.problems.margin import Margin
 from mipcrim_dist.problems.maxcut import MaxCut
 from mipcrim_dist.problems.partition import Partition
+from mipcrim_dist.problems.polynomial import Polynomial
 from mipcrim_dist.problems.problem import Ising, Problem
 from mipcrim_dist.problems.qubo import Qubo
 from mipcrim_dist.problems.result import Result
@@ -19,6 +20,7 @@ __all__ = [
     "Margin",
     "MaxCut",
     "Partition",
+    "Polynomial",
     "Problem",
     "Qubo",
     "RankOne",

@@ -200,7 +200,6 @@ class Constrained(Problem):
         return super().identity(self._whole(values))
 
     def violations(self, solution: ArrayLike) -> dict[Hashable, Number]:
-        """The label of each constraint that a solution breaks, and by how much. Empty if it is feasible."""
         x = self.checked(solution)
         return self.constraints.violations(self._whole(x)) | (
             self._real_rows.violations(x) if self._real_rows else {}

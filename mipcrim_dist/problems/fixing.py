@@ -12,6 +12,7 @@ from mipcrim_dist.problems.constrained import Constrained, listed
 from mipcrim_dist.problems.independent_set import IndependentSet
 from mipcrim_dist.problems.integers import product, sums_at
 from mipcrim_dist.problems.partition import Partition
+from mipcrim_dist.problems.polynomial import Polynomial
 from mipcrim_dist.problems.problem import Entries, Ising, Problem
 from mipcrim_dist.problems.quadratic import Terms
 from mipcrim_dist.problems.starts import Start, by_label
@@ -49,9 +50,13 @@ def fixing(whole: Problem, fixed: Mapping[Any, Any] | None) -> Rest:
         lifted[free] = part
         return lifted
 
-    rest = (
-        _SetRest(whole, values, ~known) if isinstance(whole, IndependentSet) else _SpinRest(whole, lift, free)
-    )
+    rest: Problem
+    if isinstance(whole, Polynomial):
+        rest = whole.restricted(np.where(known, values, 1), np.where(known, -1, (~known).cumsum() - 1))
+    elif isinstance(whole, IndependentSet):
+        rest = _SetRest(whole, values, ~known)
+    else:
+        rest = _SpinRest(whole, lift, free)
     return Rest(rest, lift, lambda start: start._replace(values=start.values[free], known=start.known[free]))
 
 

@@ -12,6 +12,7 @@ from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.problems.maxcut import MaxCut
 from mipcrim_dist.problems.memory import require_memory
 from mipcrim_dist.problems.partition import MOST_BITS, Partition
+from mipcrim_dist.problems.polynomial import Polynomial
 from mipcrim_dist.problems.problem import Ising, Problem
 
 Random = np.random.Generator
@@ -24,7 +25,7 @@ _WEIGHTS: Mapping[str, Callable[[Random, int], Array]] = {
     "normal": lambda rng, count: rng.standard_normal(count).round(_DECIMALS),
 }
 # Peak bytes, from the first draw to the Ising model.
-_PER_ENTRY, _PER_EDGE, _PER_VERTEX, _PER_NUMBER = 18, 110, 60, 120
+_PER_ENTRY, _PER_EDGE, _PER_VERTEX, _PER_NUMBER, _PER_LABS_TERM = 18, 110, 60, 120, 200
 
 
 def _sk(rng: Random, n: int) -> Problem:
@@ -102,6 +103,18 @@ def _partition(rng: Random, n: int, bits: int | None = None) -> Problem:
     return Partition([1 + (draw >> (8 * size - bits)) for draw in draws])
 
 
+def _labs(rng: Random, n: int) -> Problem:
+    """Low-autocorrelation binary sequences: Σₖ (Σᵢ sᵢsᵢ₊ₖ)², multiplied out. It draws nothing."""
+    require_memory(_PER_LABS_TERM * n**3 // 6, f"LABS of length {n:,}")
+    quads = [np.empty((0, 4), np.int64)]
+    for lag in range(1, n):
+        i, j = np.triu_indices(n - lag, 1)
+        quads.append(np.sort(np.column_stack([i, i + lag, j, j + lag])))
+    terms, counts = np.unique(np.concatenate(quads), axis=0, return_counts=True)
+    degrees, weights = np.append(np.full(len(terms), 4), 0), np.append(2 * counts, math.comb(n, 2))
+    return Polynomial.of_literals(range(n), degrees, 2 * terms.ravel(), weights, spin=True)
+
+
 GENERATORS: Mapping[str, Callable[..., Problem]] = {
     "sk": _sk,
     "goe": _goe,
@@ -109,6 +122,7 @@ GENERATORS: Mapping[str, Callable[..., Problem]] = {
     "er": _er,
     "torus": _torus,
     "partition": _partition,
+    "labs": _labs,
 }
 # Each numeric option's type and range.
 _RANGES: Mapping[str, tuple[type, float, float]] = {

@@ -116,6 +116,11 @@ class Problem(ABC):
         """The Ising model to minimise. It has one spin per variable, in the same order."""
         return self._reduce()
 
+    @property
+    def view(self) -> Any:
+        """What MiP-CRIM relaxes: the Ising model, or terms of a higher degree."""
+        return self.ising
+
     @cached_property
     def terms(self) -> Terms:
         """A quadratic function that ranks solutions as the objective does. A kind states it unrounded."""
@@ -167,6 +172,10 @@ class Problem(ABC):
         if self.needs_exact_flips:
             return float((spins * self.spin_cost.slopes(spins) <= 0).mean())
         return float(self.ising.syncs(spins[None])[0])
+
+    def violations(self, solution: ArrayLike) -> dict[Hashable, Number]:
+        """The label of each constraint that a solution breaks, and by how much. Empty if it is feasible."""
+        return {}
 
     def infeasibility(self, solution: Array) -> float:
         """How badly a checked solution breaks the constraints. 0 is feasible."""

@@ -106,9 +106,8 @@ class Qubo(Problem):
 def check_pairs(pairs: Mapping[Any, Any], name: str) -> None:
     for key in pairs:
         if not isinstance(key, tuple) or len(key) != 2:
-            higher = isinstance(key, tuple | frozenset) and len(key) > 2
-            cause = "only quadratic terms are solved, so " if higher else ""
-            raise InputError(f"{name}: {cause}each key must be a pair of labels, got {reprlib.repr(key)}")
+            other = "; a Polynomial takes terms of any degree" * isinstance(key, tuple | frozenset)
+            raise InputError(f"{name}: each key must be a pair of labels, got {reprlib.repr(key)}{other}")
 
 
 def _terms_of(

@@ -7,7 +7,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from mipcrim_dist.problems.arrays import Number, Spins
-from mipcrim_dist.problems.constrained import Constrained
 from mipcrim_dist.problems.problem import Problem
 
 
@@ -89,7 +88,7 @@ class Result:
 
 def feasibility(problem: Problem, solution: ArrayLike) -> dict[str, Any]:
     """`feasible` and `violations`, for a problem with constraints."""
-    if not isinstance(problem, Constrained):
+    if not problem.has_constraints:
         return {}
     violations = problem.violations(solution)
     return {"feasible": not violations, "violations": violations}

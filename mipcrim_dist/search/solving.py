@@ -216,7 +216,7 @@ def _strategy(problem: Problem, given: object, paper: bool, allow: bool) -> tupl
     if isinstance(given, str | os.PathLike):
         given = read_strategy(given)
     elif isinstance(given, Parameters):
-        gamma = problem.ising.margin.gamma
+        gamma = problem.view.margin.gamma
         length, broken = given.work, broken_inequality(given, gamma)
         require_admissible(broken, allow)
         given = Recipe.of(given, gamma)
@@ -225,7 +225,7 @@ def _strategy(problem: Problem, given: object, paper: bool, allow: bool) -> tupl
         raise InputError(f"parameters must be the path of a parameter file, got {type(given).__name__}")
     # A recipe is admissible on every problem or on none.
     if inadmissible(recipe := strategy.recipe):
-        require_admissible(broken := inadmissible(recipe, problem.ising.margin.gamma), allow)
+        require_admissible(broken := inadmissible(recipe, problem.view.margin.gamma), allow)
     return replace(PAPER, recipe=recipe, length=strategy.length or length) if paper else strategy, not broken
 
 

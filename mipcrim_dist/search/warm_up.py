@@ -20,7 +20,7 @@ from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver.run import search_run
 from mipcrim_dist.solver.table import all_dynamics, backends_on
-from mipcrim_dist.solver.view import MATRICES, View
+from mipcrim_dist.solver.view import COUPLINGS, MATRICES, View
 
 
 def warm_up(model: Model[View], forms: Sequence[str], strategy: Strategy | None, settings: Settings) -> None:
@@ -55,7 +55,9 @@ def _samples(form: str, n: int = 24) -> list[Ising]:
 def _run_dynamics(name: str, form: str) -> None:
     dynamics = all_dynamics()[name]
     spec = next(spec for spec in backends_on("auto", "cpu", form) if spec.dynamics is dynamics)
-    views: Sequence[View] = [dynamics.sample()] if dynamics.sample else _samples(form)
+    views: Sequence[View] = (
+        [dynamics.sample()] if dynamics.sample and form not in COUPLINGS else _samples(form)
+    )
     for view in views:
         backend = spec.build(view)
         run = search_run(backend, dynamics.presets(view)[0], FIRST_LENGTH, backend.width, 0, selection=1 / 8)

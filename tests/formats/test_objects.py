@@ -149,10 +149,10 @@ def test_qubo_and_load_take_a_mapping():
     [
         (lambda: Qubo(3), r"Qubo\(n, rows, columns, values\)"),
         (lambda: Qubo(np.eye(2), 5), r"Qubo\(Q, offset="),
-        (lambda: Qubo({(0, 1, 2): 1}), "only quadratic terms"),
+        (lambda: Qubo({(0, 1, 2): 1}), "a Polynomial takes terms of any degree"),
         (lambda: Ising({(0, 1): 1}), r'load\(J, kind="ising"\)'),
         (lambda: load(np.eye(2), "matrix"), "for files"),
-        (lambda: load(dimod.BinaryPolynomial({"abc": 1}, "SPIN")), "'a b c' is of degree 3.*make_quadratic"),
+        (lambda: load({("a", "b", "c"): 1, "d": 2}), "a tuple or a frozenset of labels, got 'd'"),
         (lambda: load({(0, 1): Decimal("sNaN")}), "finite"),
         (lambda: load({(0, 1): Decimal("1e999999")}), "finite"),
     ],

@@ -61,7 +61,6 @@ MTX = "%%MatrixMarket matrix coordinate real general\n"
         ("p qubo 0 2 1\n0 0 1\n", 1, "expected `p qubo 0"),
         ("p edge 3 2\ne 1 2\ne 2", 3, "last line is cut short"),
         ("p edge 3 1\nn 1 5\ne 1 2\n", 2, "vertex weights"),
-        ("p cnf 3 1\n1 -2 0\n", 1, "CNF"),
         (MTX + "3 4 1\n1 2 1\n", 2, "square"),
         (MTX + "3 3 2\n1 2 1\n", 3, "cut short"),
         (MTX.replace("real", "complex") + "2 2 1\n1 2 1 0\n", 1, "complex"),

@@ -1,5 +1,7 @@
 """Crossover: where two solutions differ falls into connected pieces, each taken from the better parent."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -7,15 +9,17 @@ from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import Operator, in_groups
+from mipcrim_dist.search.operators.term_pieces import cross_terms
 from mipcrim_dist.solver.kernels.compiling import kernel
 
 
-class Crossover(Operator[Ising]):
-    forms = ("sparse",)
+class Crossover(Operator[Any]):
+    forms = ("sparse", "terms")
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
+        crossed = cross if self.model.form == "sparse" else cross_terms
         for donors in in_groups(others, allowance):
-            if np.array_equal(best, child := cross(self.view, best, donors)):
+            if np.array_equal(best, child := crossed(self.view, best, donors)):
                 break
             best = child
         return best

@@ -3,12 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from mipcrim_dist.problems import Ising
 from mipcrim_dist.solver.attractors import broken_inequality
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.noise_levels import with_alternatives, with_noise
 from mipcrim_dist.solver.recipe import Recipe
 from mipcrim_dist.solver.structure import structure_of
+from mipcrim_dist.solver.terms import TERMS, sample
 from mipcrim_dist.solver.view import COUPLINGS
 
 # The winners of the sweeps in experiments/presets/, rounded.
@@ -18,11 +18,14 @@ _PRESETS: dict[str, tuple[Any, ...]] = {
     "hubs": (3, 0.69, 0.047, 0.26, 4.5, 0.90, 1.2, 0.020, "linear"),
     "lattice": (2, 0.77, 0.18, 0.012, 26, 0.095, 0.89, 0.14, "linear"),
     "sparse": (4, 0.67, 0.013, 0.28, 12, 0.11, 1.7, 0.087, "geometric"),
+    # The middle of the best in a random search, on random 3-SAT and on glasses of degree 3 and 4.
+    TERMS: (3, 0.5, 0.15, 0.28, 5.5, 0.25, 0.82, 0.2, "linear"),
 }
 
 
-def _presets(model: Ising) -> list[Recipe]:
-    return with_alternatives(Recipe(**dict(zip(_COLUMNS, _PRESETS[structure_of(model)], strict=True))))
+def _presets(view: Any) -> list[Recipe]:
+    preset = _PRESETS[TERMS if view.form == TERMS else structure_of(view)]
+    return with_alternatives(Recipe(**dict(zip(_COLUMNS, preset, strict=True))))
 
 
 def _after_collapse(recipe: Recipe, steps: int) -> tuple[str, str, Recipe] | None:
@@ -60,7 +63,8 @@ DYNAMICS = Dynamics(
         "beta1": {"low": 0.0, "high": 0.9},
     },
     presets=_presets,
-    forms=COUPLINGS,
+    forms=(*COUPLINGS, TERMS),
+    sample=lambda: sample(spin=False),
     inadmissible=lambda recipe, gamma: broken_inequality(recipe.parameters(gamma, 1), gamma),
     milder=with_noise,
     after_collapse=_after_collapse,

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy import sparse
 from torch import Tensor
 
 from mipcrim_dist.problems import Couplings, Ising, RankOne
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.attractors import Slope
-from mipcrim_dist.solver.backend import ADAM_EPSILON, IsingBackend, Replicas
+from mipcrim_dist.solver.backend import ADAM_EPSILON, Backend, IsingBackend, Replicas
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.parameters import Parameters
 
@@ -23,11 +24,11 @@ class Columns(ABC):
     """Replicas as the columns of u = x/λ."""
 
     def __init__(
-        self, model: "TorchBackend", parameters: Any, count: int, seed: int, initial: Floats | None
+        self, model: "TorchBase", parameters: Any, count: int, seed: int, initial: Floats | None
     ) -> None:
         self.model, self.parameters = model, parameters
         self.random = torch.Generator(model.device).manual_seed(seed)
-        self.u = torch.empty(model.ising.n, count, dtype=torch.float32, device=model.device)
+        self.u = torch.empty(model.view.n, count, dtype=torch.float32, device=model.device)
         if initial is None:
             self.u.uniform_(-1, 1, generator=self.random)
         else:
@@ -41,8 +42,7 @@ class Columns(ABC):
     def advance(self, first: int, last: int) -> Floats:
         self.run_epochs(first, last)
         spins = corners(self.u)
-        terms = spins * (self.model.product(spins) + 2 * self.model.fields)
-        energies = terms.sum(dim=0, dtype=torch.float64) * (-self.model.scale / 2)
+        energies = self.model.energies(spins)
         self.best = torch.where(energies < self.best_energies, spins.to(torch.int8), self.best)
         self.best_energies = torch.minimum(energies, self.best_energies)
         return energies.cpu().numpy()
@@ -71,7 +71,7 @@ class TorchReplicas(Columns):
                 u = corners(u) + noise
             mean, square = torch.zeros_like(u), torch.zeros_like(u)
             for t in range(1, p.steps + 1):
-                gradient = slope(u) - model.product(u).float() - model.fields  # ∇H(x)/(λ · scale)
+                gradient = slope(u) - model.force(u)  # ∇H(x)/(λ · scale)
                 if p.optimizer == "adam":
                     mean = p.beta1 * mean + (1 - p.beta1) * gradient
                     square = p.beta2 * square + (1 - p.beta2) * gradient * gradient
@@ -84,17 +84,24 @@ class TorchReplicas(Columns):
         self.u = u
 
 
-class TorchBackend(IsingBackend):
-    """Runs every attractor and optimiser on every form of couplings."""
+class TorchBase(Backend):
+    """Runs every attractor and optimiser, on any energy that is linear in each spin."""
 
     name = "torch"
     replicas: type[Columns] = TorchReplicas
+    scale: float
 
-    def __init__(self, ising: Ising, device: str = "cpu", threads: int = 1) -> None:
-        super().__init__(ising, device, threads)
-        self.fields = torch.tensor(ising.fields[:, None] / self.scale, dtype=torch.float32, device=device)
-        self.product = self._product_with(ising.couplings)
+    def __init__(self, view: Any, device: str = "cpu", threads: int = 1) -> None:
+        super().__init__(view, device, threads)
         self.width = _CPU_BLOCK if device == "cpu" else _GPU_BLOCK
+
+    @abstractmethod
+    def force(self, u: Tensor) -> Tensor:
+        """−∇E(u)/scale."""
+
+    @abstractmethod
+    def energies(self, spins: Tensor) -> Tensor:
+        """Of each column, in float64 and without the offset."""
 
     def start(self, parameters: Any, replicas: int, seed: int, initial: Floats | None) -> Replicas:
         if self.device != "cpu":
@@ -106,6 +113,37 @@ class TorchBackend(IsingBackend):
             blocks.append(self.replicas(self, parameters, count, short_seed(seed, first), rows))
         return _SingleThreadedBlocks(blocks, _CPU_BLOCK, replicas, self.team)
 
+    def scaled(self, values: Floats) -> Tensor:
+        """values/scale in float32 on the device, with no float64 copy on the way."""
+        narrow = np.divide(values, self.scale, out=np.empty(values.shape, np.float32), casting="same_kind")
+        return torch.from_numpy(narrow).to(self.device)
+
+    def scaled_matrix(self, matrix: sparse.csr_array) -> Tensor:
+        with warnings.catch_warnings(action="ignore"):  # torch calls CSR a beta feature
+            return torch.sparse_csr_tensor(
+                torch.tensor(matrix.indptr, device=self.device),
+                torch.tensor(matrix.indices, device=self.device),
+                self.scaled(matrix.data),
+                matrix.shape,
+                check_invariants=False,
+            )
+
+
+class TorchBackend(TorchBase, IsingBackend):
+    """For every form of couplings."""
+
+    def __init__(self, ising: Ising, device: str = "cpu", threads: int = 1) -> None:
+        super().__init__(ising, device, threads)
+        self.fields = torch.tensor(ising.fields[:, None] / self.scale, dtype=torch.float32, device=device)
+        self.product = self._product_with(ising.couplings)
+
+    def force(self, u: Tensor) -> Tensor:
+        return self.product(u).float() + self.fields
+
+    def energies(self, spins: Tensor) -> Tensor:
+        terms = spins * (self.product(spins) + 2 * self.fields)
+        return terms.sum(dim=0, dtype=torch.float64) * (-self.scale / 2)
+
     def _product_with(self, couplings: Couplings) -> Callable[[Tensor], Tensor]:
         """u ↦ Ju/scale."""
         if isinstance(couplings, RankOne):
@@ -114,20 +152,7 @@ class TorchBackend(IsingBackend):
             return lambda u: a * (a * u - a.T @ u.double())
         if isinstance(couplings, np.ndarray):
             return self.scaled(couplings).matmul
-        with warnings.catch_warnings(action="ignore"):  # torch calls CSR a beta feature
-            matrix = torch.sparse_csr_tensor(
-                torch.tensor(couplings.indptr, device=self.device),
-                torch.tensor(couplings.indices, device=self.device),
-                self.scaled(couplings.data),
-                couplings.shape,
-                check_invariants=False,
-            )
-        return matrix.matmul
-
-    def scaled(self, values: Floats) -> Tensor:
-        """values/scale in float32 on the device, with no float64 copy on the way."""
-        narrow = np.divide(values, self.scale, out=np.empty(values.shape, np.float32), casting="same_kind")
-        return torch.from_numpy(narrow).to(self.device)
+        return self.scaled_matrix(couplings).matmul
 
 
 class _SingleThreadedBlocks(Blocks):

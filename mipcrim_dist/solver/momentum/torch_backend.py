@@ -29,7 +29,7 @@ class _Balls(Columns):
         u, velocity, stiffness, model = self.u, self.velocity, self.stiffness, self.model
         for kept, held in self.turns.take(first, last).tolist():
             stiffness = stiffness * (kept + held * u * u)
-            field = model.product(u).float() + model.fields + self.motion.alpha * u
+            field = model.force(u) + self.motion.alpha * u
             velocity = velocity + self.rates * (field * self.inverse_masses - stiffness * u)
             u = u + velocity
             velocity = torch.where(u.abs() > 1, 0, velocity)

@@ -45,7 +45,7 @@ class BatchSetting:
         return broken_inequality(self.parameters, self.gamma)
 
     def testbed(self, problem: Problem, device: str, threads: int = 1) -> Bed:
-        return problem, Solver(problem.ising, self.backend, device, threads)
+        return problem, Solver(problem.view, self.backend, device, threads)
 
     def warm_up(self, bed: Bed) -> int:
         _, solver = bed

@@ -83,7 +83,7 @@ class ParameterSpace(Space):
         settings = []
         for problem in problems:
             parameters = self.parameters(
-                point or self.middle(), gamma := problem.ising.margin.gamma, self._steps
+                point or self.middle(), gamma := problem.view.margin.gamma, self._steps
             )
             cost = step_cost(problem) * self._replicas * self._steps
             settings.append(BatchSetting(parameters, gamma, self._replicas, self._backend, cost))
