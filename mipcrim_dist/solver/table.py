@@ -62,8 +62,6 @@ TABLE = [
     BackendSpec("in-place", "in_place.cpu_backend.InPlaceBackend", _CPU, MATRICES),
     BackendSpec("bits", f"{_BITS}.BitsBackend", _GPU, ("sparse",), limit=f"{_BITS}.refusal"),
     BackendSpec("triton", "in_place.triton_backend.TritonInPlace", _GPU, MATRICES),
-    BackendSpec("terms", "term_anneal.cpu_backend.AnnealBackend", _CPU, ("terms",)),
-    BackendSpec("torch", "mipcrim.terms_backend.TorchTerms", _BOTH, ("terms",)),
     BackendSpec("fused", "mipcrim.sparse_backend.SparseBackend", _CPU, ("sparse",), fused_lacks),
     BackendSpec("fused", "mipcrim.dense_backend.DenseBackend", _CPU, ("dense", "rank-one"), fused_lacks),
     BackendSpec("triton", "mipcrim.triton_backend.TritonBackend", _GPU, COUPLINGS),
@@ -75,6 +73,8 @@ TABLE = [
     BackendSpec("moves", "moves.cpu_backend.MoveBackend", _CPU, ("constrained",)),
     BackendSpec("weighting", "weighting.cpu_backend.WeightingBackend", _CPU, ("program",)),
     BackendSpec("swaps", "swaps.cpu_backend.SwapBackend", _CPU, ("independent-set",)),
+    BackendSpec("terms", "term_anneal.cpu_backend.AnnealBackend", _CPU, ("terms",)),
+    BackendSpec("torch", "mipcrim.terms_backend.TorchTerms", _BOTH, ("terms",)),
     BackendSpec("terms", "clause_weighting.cpu_backend.ClauseBackend", _CPU, ("clauses",)),
     BackendSpec("terms", "term_tabu.cpu_backend.TabuBackend", _CPU, ("crowded terms",)),
 ]

@@ -13,7 +13,8 @@ def edge_set(graph):
 
 
 def test_every_generator_is_covered():
-    assert [spec.partition(":")[0] for spec in SPECS] == list(GENERATORS)
+    """LABS draws nothing, and is tested with the polynomials."""
+    assert [spec.partition(":")[0] for spec in SPECS] + ["labs"] == list(GENERATORS)
 
 
 @pytest.mark.parametrize("spec", [*SPECS, "partition:n=20,bits=70"])

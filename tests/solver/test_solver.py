@@ -57,7 +57,7 @@ def test_the_back_end_suits_the_method_and_the_device(device, method, name):
 @pytest.mark.parametrize(
     ("options", "changes", "message"),
     [
-        ({"backend": "numba"}, {}, "backend must be one of auto, bits, fused, in-place, moves, swaps, torch"),
+        ({"backend": "numba"}, {}, "backend must be one of auto, bits, fused, in-place, moves, swaps, terms"),
         ({"backend": "triton"}, {}, "needs a CUDA device"),
         ({"device": "gpu"}, {}, "device must be cpu, cuda or cuda:N, got 'gpu'"),
         ({"device": "cuda:99"}, {}, "device cuda:99 is not available"),
