@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
@@ -24,6 +25,13 @@ TIE = 1e-12
 SHORT_DECIMAL_DIGITS = 12
 # Squares and sums of numbers up to this size are still finite in float64.
 _LARGEST = 1e150
+_NUMBERS_IN_CACHE = 2**15
+
+
+def slabs(rows: int, width: int = 1) -> Iterator[slice]:
+    """So many rows in parts whose copies stay in a core's cache, which spares both time and memory."""
+    at_once = max(_NUMBERS_IN_CACHE // max(width, 1), 1)
+    return (slice(first, min(first + at_once, rows)) for first in range(0, rows, at_once))
 
 
 def as_array(values: Any, what: str) -> Array:

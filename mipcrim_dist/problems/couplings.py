@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from itertools import accumulate
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from mipcrim_dist.errors import InputError
-from mipcrim_dist.problems.arrays import Array, Floats, as_numbers
+from mipcrim_dist.problems.arrays import Array, Floats, as_numbers, largest_size, slabs
 from mipcrim_dist.problems.given import as_matrix
 from mipcrim_dist.problems.rationals import Triplets
 
 # From this share of non-zero entries a matrix product beats the sparse kernel.
 _DENSE_FROM = 0.25
+# A square of this side and its mirror image stay in the cache.
+_SIDE = 128
+# Below this, the call of a matrix product costs more than it saves.
+_LONG_LIST = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,22 +53,46 @@ def in_best_form(matrix: Any) -> Couplings:
         if max(n, matrix.nnz) < 2**31:
             matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
         return matrix
-    dense = np.count_nonzero(matrix) > _DENSE_FROM * n * n
+    counts = accumulate(np.count_nonzero(matrix[rows] != 0) for rows in slabs(n, n))
+    dense = any(count > _DENSE_FROM * n * n for count in counts)
     return np.ascontiguousarray(matrix) if dense else sparse.csr_array(matrix)
 
 
-def from_edges(n: int, heads: Array, tails: Array, values: Array) -> Couplings:
-    """Symmetric couplings with each value added at (head, tail) and (tail, head). Loops are left out."""
+def from_edges(n: int, heads: Array, tails: Array, values: Array, factor: float = 1.0) -> Couplings:
+    """Symmetric couplings with factor · value added at (head, tail) and (tail, head). Loops are left out."""
+    if 2 * len(heads) > _DENSE_FROM * n * n:
+        return in_best_form(_dense_from_edges(n, heads, tails, values, factor))
     keep = heads != tails
     index = np.int32 if n < 2**31 else np.int64
     low, high = np.minimum(heads, tails)[keep].astype(index), np.maximum(heads, tails)[keep].astype(index)
     values = values[keep].astype(np.float64)
-    if 2 * len(low) > _DENSE_FROM * n * n:
-        # Far quicker than by way of a sparse matrix.
-        square = np.bincount(low.astype(np.int64) * n + high, values, n * n).reshape(n, n)
-        return in_best_form(square + square.T)
+    values *= factor
     upper = sparse.csr_array((values, (low, high)), shape=(n, n))
     return in_best_form(upper + upper.T)
+
+
+def _dense_from_edges(n: int, heads: Array, tails: Array, values: Array, factor: float) -> Floats:
+    """It makes no second array of the matrix's size or the list's."""
+    square = np.zeros((n, n))
+    for part in slabs(len(heads)):
+        places = heads[part].astype(np.int64, copy=False) * n + tails[part]
+        np.add.at(square.ravel(), places, values[part].astype(np.float64, copy=False) * factor)
+    np.fill_diagonal(square, 0)
+    for top in range(0, n, _SIDE):
+        for left in range(top, n, _SIDE):
+            rows, columns = slice(top, top + _SIDE), slice(left, left + _SIDE)
+            square[rows, columns] += square[columns, rows].T
+            square[columns, rows] = square[rows, columns].T
+    return square
+
+
+def whole_form(n: int, rows: Array, columns: Array, values: Array) -> Any:
+    """A long list of entries as a matrix that shares its arrays, or None unless int64 holds all its sums."""
+    if values.dtype.kind != "i" or len(values) < _LONG_LIST:
+        return None
+    if int(largest_size(values)) * len(values) >= 2**62:
+        return None
+    return sparse.coo_array((values, (rows, columns)), shape=(n, n))
 
 
 def checked(matrix: Any) -> tuple[Couplings, tuple[Array, Array, Array] | None]:
@@ -115,20 +144,36 @@ def flat_rows(matrix: Any) -> tuple[Array, Array, Floats]:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
 
 
-def row_weights(couplings: Couplings) -> Floats:
-    """Σⱼ |Jᵢⱼ| for each spin."""
-    if isinstance(couplings, RankOne):
-        size = np.abs(couplings.vector)
-        return np.asarray(size * (size.sum() - size), dtype=np.float64)
-    return np.asarray(abs(couplings).sum(axis=1), dtype=np.float64)
+class RowSizes(NamedTuple):
+    """For each spin: Σⱼ |Jᵢⱼ| and Σⱼ Jᵢⱼ²."""
+
+    weights: Floats
+    squares: Floats
 
 
-def row_squares(couplings: Couplings) -> Floats:
-    """Σⱼ Jᵢⱼ² for each spin."""
+def row_sizes(couplings: Couplings) -> RowSizes:
     if isinstance(couplings, RankOne):
-        squares = couplings.vector**2
-        return np.asarray(squares * (squares.sum() - squares), dtype=np.float64)
-    return np.asarray((couplings * couplings).sum(axis=1), dtype=np.float64)
+        size, square = np.abs(couplings.vector), couplings.vector**2
+        return RowSizes(size * (size.sum() - size), square * (square.sum() - square))
+    if isinstance(couplings, sparse.csr_array):
+        sums = abs(couplings).sum(axis=1), (couplings * couplings).sum(axis=1)
+        return RowSizes(*(np.asarray(each, dtype=np.float64) for each in sums))
+    sizes = RowSizes(np.empty(len(couplings)), np.empty(len(couplings)))
+    for rows in slabs(*couplings.shape):
+        slab = np.abs(couplings[rows])
+        sizes.weights[rows], sizes.squares[rows] = slab.sum(axis=1), np.square(slab, out=slab).sum(axis=1)
+    return sizes
+
+
+def row_maxima(matrix: Any) -> Floats:
+    """The size of each spin's strongest coupling, in a dense or a sparse matrix."""
+    maxima = np.zeros(matrix.shape[0])
+    if isinstance(matrix, np.ndarray):
+        for rows in slabs(*matrix.shape):
+            maxima[rows] = np.abs(matrix[rows]).max(axis=1)
+    elif (coupled := np.flatnonzero(np.diff(matrix.indptr))).size:
+        maxima[coupled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[coupled])
+    return maxima
 
 
 def upper_entries(matrix: Any) -> tuple[Array, Array, Array]:

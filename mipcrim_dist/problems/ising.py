@@ -16,6 +16,7 @@ from mipcrim_dist.problems.arrays import (
     as_number,
     as_numbers,
     exact_sum,
+    slabs,
 )
 from mipcrim_dist.problems.couplings import Couplings, RankOne
 from mipcrim_dist.problems.margin import Margin, margin_of
@@ -62,14 +63,23 @@ class IsingEnergy:
         return margin_of(matrices.stored_values(self.couplings), self.fields)
 
     @cached_property
+    def row_sizes(self) -> matrices.RowSizes:
+        return matrices.row_sizes(self.couplings)
+
+    @cached_property
+    def row_maxima(self) -> Floats:
+        """The size of each spin's strongest coupling. Rank-one couplings have none."""
+        return matrices.row_maxima(self.couplings)
+
+    @cached_property
     def row_weights(self) -> Floats:
         """The largest local field that each spin can feel."""
-        return matrices.row_weights(self.couplings) + np.abs(self.fields)
+        return self.row_sizes.weights + np.abs(self.fields)
 
     @cached_property
     def typical_field(self) -> float:
         """The root mean square of the local fields at random spins; 1 if there are none."""
-        squares = matrices.row_squares(self.couplings) + self.fields**2
+        squares = self.row_sizes.squares + self.fields**2
         return float(np.sqrt(squares[squares > 0].mean())) if squares.any() else 1.0
 
     @cached_property
@@ -110,4 +120,5 @@ class IsingEnergy:
     @cached_property
     def _whole(self) -> bool:
         values = matrices.stored_values(self.couplings)
-        return self.form != "rank-one" and bool(np.array_equal(values, np.rint(values)))
+        parts = (values[part] for part in slabs(len(values)))
+        return self.form != "rank-one" and all(np.array_equal(part, np.rint(part)) for part in parts)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Floats
+from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Floats, slabs
 
 # With more digits than this, rounding error could pass for a decimal grid.
 _MOST_DECIMAL_UNITS = 1e12
@@ -36,7 +36,8 @@ class Margin:
 
 def margin_of(*groups: Floats) -> Margin:
     """The greatest common divisor of the values on a binary or decimal grid, or a stated fallback."""
-    largest = max((max(group.max(), -group.min()) for group in groups if group.size), default=0.0)
+    parts = (group[part] for group in groups for part in slabs(len(group)))
+    largest = max((max(part.max(), -part.min()) for part in parts), default=0.0)
     if largest == 0:
         return Margin(1.0, proven=True)
     for scale, tolerance in _grids(largest):
@@ -60,13 +61,17 @@ def _grids(largest: float) -> list[tuple[float, float]]:
 
 
 def _divisor(values: Floats, scale: float, tolerance: float) -> int | None:
-    divisor, chunk = 0, 1 << 16
-    for start in range(0, len(values), chunk):
-        scaled = values[start : start + chunk] * scale
-        units = np.rint(scaled)
-        if (np.abs(scaled - units) > tolerance * np.abs(scaled)).any():
+    divisor = 0
+    for part in slabs(len(values)):
+        scaled = values[part] * scale
+        if divisor and _agree(scaled, np.rint(scaled / divisor) * divisor, tolerance):
+            continue
+        if not _agree(scaled, units := np.rint(scaled), tolerance):
             return None
-        whole = units.astype(np.int64)
-        if not divisor or (divisor > 1 and (whole // divisor * divisor != whole).any()):
-            divisor = int(np.gcd(divisor, np.gcd.reduce(whole)))
+        divisor = int(np.gcd(divisor, np.gcd.reduce(units.astype(np.int64))))
     return divisor
+
+
+def _agree(values: Floats, rounded: Floats, tolerance: float) -> bool:
+    close = np.abs(values - rounded) <= tolerance * np.abs(values) if tolerance else values == rounded
+    return bool(close.all())

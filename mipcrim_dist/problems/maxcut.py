@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mipcrim_dist.problems.arrays import Array, Number, Spins, as_entries, exact_sum
-from mipcrim_dist.problems.couplings import from_edges
+from mipcrim_dist.problems.couplings import from_edges, whole_form
 from mipcrim_dist.problems.problem import Entries, Ising, Problem
 from mipcrim_dist.problems.quadratic import Terms, suits_exact_sums
 from mipcrim_dist.problems.rationals import reported
@@ -46,10 +47,16 @@ class MaxCut(Problem):
 
     def _reduce(self) -> Ising:
         # No offset, as in the paper: the cut is half the total weight less the energy.
-        halves = self.weights * (-0.5 if self.maximize else 0.5)
-        return Ising.reduced(from_edges(self.n, self.heads, self.tails, halves))
+        half = -0.5 if self.maximize else 0.5
+        return Ising.reduced(from_edges(self.n, self.heads, self.tails, self.weights, half))
+
+    @cached_property
+    def _whole_form(self) -> Any:
+        return whole_form(self.n, self.heads, self.tails, self.weights)
 
     def _objective(self, solution: Spins) -> Number:
+        if self._whole_form is not None:
+            return (int(self.weights.sum()) - int(solution @ (self._whole_form @ solution))) // 2
         cut = solution[self.heads] != solution[self.tails]
         if self.weights.dtype.kind == "i" or not suits_exact_sums(self.weights):
             return exact_sum(self.weights[cut])

@@ -21,7 +21,7 @@ from mipcrim_dist.problems.arrays import (
     as_numbers,
     exact_sum,
 )
-from mipcrim_dist.problems.couplings import from_edges
+from mipcrim_dist.problems.couplings import from_edges, whole_form
 from mipcrim_dist.problems.margin import margin_of
 from mipcrim_dist.problems.problem import Entries, Ising, Problem
 from mipcrim_dist.problems.quadratic import Terms, suits_exact_sums
@@ -76,10 +76,17 @@ class Qubo(Problem):
 
     def _reduce(self) -> Ising:
         sign = -1 if self.maximize else 1
-        quarters = self.values.astype(np.float64) * (sign / 4)
-        fields = -self._sums_by_variable(quarters)
-        offset = sign * self.offset + quarters.sum() + quarters[self.rows == self.columns].sum()
-        return Ising.reduced(from_edges(self.n, self.rows, self.columns, -quarters), fields, float(offset))
+        couplings: Any = from_edges(self.n, self.rows, self.columns, self.values, factor := -sign / 4)
+        loops = np.flatnonzero(self.rows == self.columns)
+        own = self.values[loops].astype(np.float64) * factor
+        if self._whole_form is None:
+            pulls = self.values.astype(np.float64) * factor
+            fields, total = self._sums_by_variable(pulls), pulls.sum()
+        else:
+            # Far quicker than reading the list again, and whole numbers leave no dust.
+            fields = couplings.sum(axis=1) + 2 * np.bincount(self.rows[loops], own, self.n)
+            total = fields.sum() / 2
+        return Ising.reduced(couplings, fields, float(sign * self.offset - total - own.sum()))
 
     def _sums_by_variable(self, values: Floats) -> Floats:
         sums = np.bincount(self.rows, values, self.n) + np.bincount(self.columns, values, self.n)
@@ -87,10 +94,16 @@ class Qubo(Problem):
         # Decimals that cancel leave rounding dust, which would pass for a field and hide the grid.
         return np.asarray(np.rint(sums / grid.gamma) * grid.gamma if grid.proven else sums, dtype=np.float64)
 
+    @cached_property
+    def _whole_form(self) -> Any:
+        return whole_form(self.n, self.rows, self.columns, self.values)
+
     def _objective(self, solution: Spins) -> Number:
         whole = self.values.dtype.kind == "i" and isinstance(self.offset, int)
         if not whole and suits_exact_sums(self.values):
             return self.quadratic.value(solution)
+        if self._whole_form is not None:
+            return self.offset + int(solution @ (self._whole_form @ solution))
         return self.offset + exact_sum(self.values[(solution[self.rows] & solution[self.columns]) == 1])
 
     @cached_property

@@ -14,7 +14,8 @@ def suits_swaps(model: Ising) -> bool:
     if model.form == "rank-one" or not model.fields.any():
         return False
     matrix: Any = model.couplings
-    gains = model.fields - matrix.sum(axis=1)
+    # Every coupling has to be negative, which is checked below.
+    gains = model.fields + model.row_sizes.weights
     if not (gains[0] > 0 and np.allclose(gains, gains[0], rtol=1e-9, atol=0)):
         return False
     values = stored_values(matrix)

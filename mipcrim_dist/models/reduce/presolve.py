@@ -1,6 +1,7 @@
 """Exact presolve: a smaller model with the same lowest energy, and the way back from its solutions."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -75,17 +76,9 @@ def presolve(model: Ising) -> Presolved:
 def _has_removable_spin(model: Ising) -> bool:
     if not model.n:
         return False
-    matrix = model.couplings
-    if isinstance(matrix, np.ndarray):
-        degrees, largest = (
-            np.count_nonzero(matrix, axis=1),
-            np.maximum(matrix.max(axis=1), -matrix.min(axis=1)),
-        )
-    else:
-        assert isinstance(matrix, sparse.csr_array)
-        degrees = np.diff(matrix.indptr)
-        if not degrees.all():
-            return True
-        largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
-    few = degrees + (model.fields != 0) <= 3
-    return bool(np.any(few | (2 * np.maximum(largest, np.abs(model.fields)) >= model.row_weights)))
+    matrix: Any = model.couplings
+    if np.any(2 * np.maximum(model.row_maxima, np.abs(model.fields)) >= model.row_weights):
+        return True
+    # Only these can have few neighbours, so a dense matrix is seldom read.
+    light = np.flatnonzero(model.row_sizes.weights < 4 * model.row_maxima)
+    return bool(np.any((matrix[light] != 0).sum(axis=1) + (model.fields[light] != 0) <= 3))

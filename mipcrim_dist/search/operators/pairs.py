@@ -19,24 +19,15 @@ class PairDescent(Operator[Ising]):
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
         model, rows, spins = self.view, flat_rows(self.view.couplings), best.copy()
-        strongest, energy = _row_maxima(rows[0], rows[2]), np.inf
+        energy = np.inf
         while allowance.lasts():
             allowance.charge(passes=1)
             fields = np.ascontiguousarray(model.local_fields(spins[None])[0])
             # Rounding could keep a tie going for ever.
             before, energy = energy, -float(spins @ (fields + model.fields))
-            if energy >= before or not _pass(*rows, strongest, model.tolerance, fields, spins):
+            if energy >= before or not _pass(*rows, model.row_maxima, model.tolerance, fields, spins):
                 break
         return spins
-
-
-@kernel()
-def _row_maxima(starts: Array, values: Floats) -> Floats:
-    sizes = np.zeros(len(starts) - 1)
-    for spin in range(len(sizes)):
-        for edge in range(starts[spin], starts[spin + 1]):
-            sizes[spin] = max(sizes[spin], abs(values[edge]))
-    return sizes
 
 
 @kernel()
