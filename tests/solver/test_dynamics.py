@@ -52,7 +52,11 @@ def test_whichever_dynamics_comes_first_in_the_table_is_the_default(monkeypatch,
 
 def test_the_doctor_checks_the_dynamics_that_have_a_form_of_their_own(monkeypatch):
     monkeypatch.delenv("TRITON_INTERPRET", raising=False)
-    monkeypatch.setattr(table, "TABLE", [spec for spec in table.TABLE if "sparse" not in spec.forms and "dense" not in spec.forms])
+    monkeypatch.setattr(
+        table,
+        "TABLE",
+        [spec for spec in table.TABLE if "sparse" not in spec.forms and "dense" not in spec.forms],
+    )
     checks = diagnose()["checks"]
     assert {check["backend"]: check["faults"] for check in checks} == {
         "moves": {},

@@ -14,7 +14,7 @@ from functools import partial
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.in_place import relay
-from mipcrim_dist.solver.in_place.noise_scales import valley_depth
+from mipcrim_dist.solver.in_place.noise_scales import freezing_share, valley_depth
 from mipcrim_dist.solver.in_place.recipe import InPlaceRecipe
 from mipcrim_dist.solver.noise_levels import with_alternatives, with_noise
 from mipcrim_dist.solver.recipe import Recipe
@@ -29,6 +29,9 @@ def _presets(model: Ising) -> list[InPlaceRecipe]:
     noise, sigma_decay = _PRESETS[structure := structure_of(model)]
     if structure == "hubs":
         noise *= valley_depth(model)
+    if structure == "dense":
+        noise *= (share := freezing_share(model))
+        sigma_decay /= share**2
     return with_alternatives(InPlaceRecipe(noise=noise, sigma_decay=sigma_decay))
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Floats
-from mipcrim_dist.problems.couplings import row_squares
 from mipcrim_dist.solver.backend import IsingBackend, Leg, Replicas, Work
 from mipcrim_dist.solver.blocks import Blocks
 from mipcrim_dist.solver.dynamics import AnyRecipe
 from mipcrim_dist.solver.in_place.block import Block
+from mipcrim_dist.solver.in_place.coarse import PAYS_FROM, CoarseLayout
 from mipcrim_dist.solver.in_place.dense import DenseLayout
+from mipcrim_dist.solver.in_place.lookups import LookupLayout, lookup_layout
 from mipcrim_dist.solver.in_place.noise_scales import noise_scales
 from mipcrim_dist.solver.in_place.recipe import InPlaceParameters
 from mipcrim_dist.solver.in_place.sparse import SparseLayout
@@ -48,20 +49,21 @@ class InPlaceBackend(IsingBackend):
             return list(state.run_legs(list(legs), energies))
         return super().run_legs(state, legs, energies)
 
-    def _arranged(self) -> TabledLayout | DenseLayout | VoteLayout | SparseLayout:
+    def _arranged(self) -> TabledLayout | DenseLayout | VoteLayout | LookupLayout | SparseLayout:
         noise = noise_scales(self.ising)
         if self.ising.form == "dense":
-            return tabled_layout(self.ising, noise) or DenseLayout(self.ising, noise)
+            plain = CoarseLayout if self.ising.n >= PAYS_FROM else DenseLayout
+            return tabled_layout(self.ising, noise) or plain(self.ising, noise)
         if suits_votes(self.ising):
             return VoteLayout(self.ising, noise)
-        return SparseLayout(self.ising, self.scale, noise)
+        return lookup_layout(self.ising, self.scale, noise) or SparseLayout(self.ising, self.scale, noise)
 
 
 class FirstInPlaceBackend(InPlaceBackend):
     """The update as it ran in folders of version 1, for replaying their trials."""
 
     def _arranged(self) -> DenseLayout | SparseLayout:
-        noise = np.sqrt(row_squares(self.ising.couplings))
+        noise = np.sqrt(self.ising.row_sizes.squares)
         if self.ising.form != "dense":
             return SparseLayout(self.ising, self.scale, noise)
         layout = DenseLayout(self.ising, noise)

@@ -1,56 +1,58 @@
-"""The in-place update on dense couplings. Each replica keeps its fields, so only a flip costs a row of J.
-
-Couplings are held as the narrowest integers that keep them: reading rows is most of the work.
-"""
+"""The in-place update on dense couplings, which are held as the narrowest integers that keep them."""
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import DTypeLike
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
 from mipcrim_dist.solver.backend import Work
 from mipcrim_dist.solver.dynamics import AnyRecipe
+from mipcrim_dist.solver.in_place import dense_kernel
 from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, Block, Stride
+from mipcrim_dist.solver.in_place.dense_kernel import GROUP
 from mipcrim_dist.solver.in_place.recipe import InPlaceRecipe
-from mipcrim_dist.solver.kernels.compiling import kernel
-from mipcrim_dist.solver.kernels.draws import following
-from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
-from mipcrim_dist.solver.kernels.simd import aligned, convert, full, load, round_up, store, to_bits
+from mipcrim_dist.solver.kernels.simd import aligned, round_up
 
 _WIDTH = 32
-# Spins are decided this many at a time, and their flips then reach all the other fields in one pass.
-_GROUP = 64
 # Rounding to int16 is allowed where a typical coupling keeps this many units.
 _FINE_ENOUGH = 1000
-# Rounding makes copies, and those of so many entries stay in the cache.
-_ENTRIES_AT_ONCE = 2**13
 # A flip decides its group again, and then widens its row and adds it.
 _FLIP_OPERATIONS, _BYTES_PER_OPERATION = 64, 8
 _COUNTED = InPlaceRecipe(noise=2.0, sigma_decay=1e-4, schedule="geometric").parameters(1.0, 96)
-_ALL, _ALL_BUT_FIRST = ~np.uint64(0), ~np.uint64(1)
+
+
+class Couplings(NamedTuple):
+    """As the kernel takes them. The fields and each spin's noise are in the couplings' unit."""
+
+    pairs: Array
+    n: int
+    fields: Array
+    norms: Array
+
+    @classmethod
+    def empty(cls, pair: DTypeLike, fields: Array, norms: Array) -> "Couplings":
+        n, padded = len(fields), round_up(len(fields), GROUP)
+        rows = np.zeros((2, padded), np.float32)
+        rows[:, :n] = fields, norms
+        return cls(aligned(n * padded // 2, pair), n, *rows)
 
 
 class DenseLayout:
-    """A problem arranged for the kernel."""
+    """A problem arranged for the kernel, in the given `storage` or the one that keeps its couplings."""
 
-    def __init__(self, ising: Ising, noise: Floats) -> None:
+    def __init__(self, ising: Ising, noise: Floats, storage: tuple[type, float] | None = None) -> None:
         matrix: Any = ising.couplings
-        dtype, unit = storage_for(ising)
-        self.n, self.padded = ising.n, round_up(ising.n, _GROUP)
-        self.rows = aligned(self.n * self.padded, dtype)
-        self.sums, self.norms = np.zeros(self.padded, np.int32), np.zeros(self.padded, np.float32)
-        at_once = _ENTRIES_AT_ONCE // max(self.n, 1) + 1
-        for first in range(0, self.n, at_once):
-            rows = slice(first, min(first + at_once, self.n))
-            whole = np.rint(matrix[rows] / unit)
-            self.sums[rows] = whole.sum(axis=1)
-            self.rows.reshape(self.n, self.padded)[rows, : self.n] = whole
-        self.fields = np.zeros(self.padded, np.float32)
-        self.fields[: self.n], self.norms[: self.n] = ising.fields / unit, noise / unit
+        dtype, unit = storage or storage_for(ising)
+        self.couplings = Couplings.empty(
+            f"i{2 * np.dtype(dtype).itemsize}", ising.fields / unit, noise / unit
+        )
+        self.n, self.padded = ising.n, len(self.couplings.fields)
+        self.sums = np.zeros(self.padded, np.int32)
+        dense_kernel.arrange(np.ascontiguousarray(matrix), unit, self.couplings.pairs, self.sums)
         self.block, self.width, self.unit = DenseBlock, _WIDTH, unit
 
     def work_of(self, recipe: AnyRecipe) -> Work:
@@ -58,7 +60,7 @@ class DenseLayout:
         parameters: Any = recipe.parameters(1.0, _COUNTED.epochs)
         noises = _COUNTED.deviations(0, _COUNTED.epochs), parameters.deviations(0, parameters.epochs)
         flips = np.interp(noises[1], noises[0][::-1], self._flips[::-1]).mean()
-        flip = _FLIP_OPERATIONS + self.padded * self.rows.itemsize / _BYTES_PER_OPERATION
+        flip = _FLIP_OPERATIONS + self.padded * self.couplings.pairs.itemsize / 2 / _BYTES_PER_OPERATION
         # The first sums take half the rows, and so do the first steps from random spins.
         return Work(flips * flip + ROW_OPERATIONS * self.n, start=self.width * self.n * flip)
 
@@ -76,7 +78,7 @@ class DenseLayout:
 def storage_for(ising: Ising) -> tuple[type, float]:
     """The integer type for the couplings, and the coupling that 1 stands for."""
     matrix: Any = ising.couplings
-    largest, gamma = float(max(matrix.max(), -matrix.min())), ising.margin.gamma
+    largest, gamma = float(ising.row_maxima.max()), ising.margin.gamma
     finest = float(ising.row_weights.max()) / 2**29  # any finer, and a field could overflow int32
     if ising.margin.proven and gamma >= finest:
         for dtype in (np.int8, np.int16):
@@ -132,79 +134,17 @@ class DenseBlock(DenseState):
         layout = self._layout
         spins = np.empty((layout.width, layout.padded), dtype=np.int8)
         self._place(layout.n, spins, aligned(spins.size, np.int32).reshape(spins.shape), initial)
-        self._sums[:] = layout.sums
-        for sums, row in zip(self._sums, spins, strict=True):
-            _flip_from_all_up(layout.rows, sums, row)
+        self._flips = np.empty((layout.width, 2, 2 * layout.padded + 1), np.uint32)
+        self._held: DenseLayout | None = None
 
     def _take_steps(self, first: int, deviations: Floats) -> Floats:
-        layout, tables = self._layout, self._tables
-        model = layout.rows, layout.n, layout.fields, layout.norms, tables.sizes, tables.shift
-        energies: Floats = _steps(*model, self._sums, self._spins, self._key, first, deviations)
+        return self._steps(self._layout, first, deviations)
+
+    def _steps(self, layout: DenseLayout, first: int, deviations: Floats) -> Floats:
+        couplings, state = layout.couplings, (self._sums, self._spins, self._flips)
+        if layout is not self._held:
+            self._held, self._sums[:] = layout, layout.sums
+            dense_kernel.settle(couplings.pairs, couplings.n, *state)
+        noise = self._tables.sizes, self._tables.shift
+        energies: Floats = dense_kernel.steps(*couplings, *noise, *state, self._key, first, deviations)
         return energies
-
-
-@kernel(_nrt=False)
-def _add_rows(rows: Array, sums: Array, up: Array, ups: int, down: Array, downs: int) -> None:
-    """Add twice the rows of the spins `up`, and take away twice those `down`."""
-    for column in range(0, len(sums), _GROUP):
-        change = full(np.int32(0), _GROUP)
-        for flip in range(ups):
-            change = change + convert(load(rows, up[flip] * len(sums) + column, _GROUP), np.int32)
-        for flip in range(downs):
-            change = change - convert(load(rows, down[flip] * len(sums) + column, _GROUP), np.int32)
-        store(sums, column, load(sums, column, _GROUP) + change + change)
-
-
-@kernel()
-def _flip_from_all_up(rows: Array, sums: Array, spins: Spins) -> None:
-    for first in range(0, len(spins), _GROUP):
-        down = first + np.flatnonzero(spins[first : first + _GROUP] < 0)
-        _add_rows(rows, sums, down, np.int64(0), down, len(down))
-
-
-@kernel()
-def _steps(
-    rows: Array,
-    n: int,
-    fields: Array,
-    norms: Array,
-    sizes: Array,
-    shift: Any,
-    all_sums: Array,
-    all_spins: Spins,
-    key: Any,
-    first_epoch: int,
-    deviations: Floats,
-) -> Floats:
-    """One step per deviation, as in the sparse kernel. Returns the energies in the couplings' unit."""
-    padded, energies = len(fields), np.zeros(len(all_spins))
-    up, down = np.empty(_GROUP, dtype=np.int64), np.empty(_GROUP, dtype=np.int64)
-    for replica in range(len(all_spins)):
-        sums, spins = all_sums[replica], all_spins[replica]
-        of_replica = mix(key + GOLDEN * np.uint64(replica))
-        for epoch in range(len(deviations)):
-            state = mix(of_replica + GOLDEN * np.uint64(first_epoch + epoch))
-            for first in range(0, n, _GROUP):
-                state = following(state)
-                noise = load(sizes, state >> shift, _GROUP) * load(norms, first, _GROUP) * deviations[epoch]
-                signs, biases = convert(load(spins, first, _GROUP), np.float32), load(fields, first, _GROUP)
-                local, waiting = load(sums, first, _GROUP), _ALL >> np.uint64(max(first + _GROUP - n, 0))
-                ups = downs = np.int64(0)
-                while True:
-                    flips = to_bits(signs * (convert(local, np.float32) + biases) < noise) & waiting
-                    if not flips:
-                        break
-                    lane = trailing_zeros(flips)
-                    waiting = _ALL_BUT_FIRST << lane
-                    spin = first + np.int64(lane)
-                    spins[spin] = -spins[spin]
-                    row = convert(load(rows, spin * padded + first, _GROUP), np.int32)
-                    if spins[spin] > 0:
-                        local, up[ups], ups = local + row + row, spin, ups + 1
-                    else:
-                        local, down[downs], downs = local - row - row, spin, downs + 1
-                if ups + downs:
-                    _add_rows(rows, sums, up, ups, down, downs)
-        for index in range(n):
-            energies[replica] -= spins[index] * (sums[index] / 2 + fields[index])
-    return energies

@@ -6,12 +6,13 @@ import numpy as np
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Floats
-from mipcrim_dist.problems.couplings import row_squares
 from mipcrim_dist.solver.descent import descend
 
 _SAMPLED_ENTRIES = 2**16
 # Beyond these depths, linear terms or penalties set the energy, and it says little about the couplings.
 _DEPTHS = 0.6, 1.2
+# Fields are measured in ‖Jᵢ‖. Stronger ones are those of penalties, which the couplings cancel.
+_PER_FIELD, _MOST_FIELD = 0.65, 2.0
 
 
 def noise_scales(ising: Ising) -> Floats:
@@ -24,9 +25,17 @@ def noise_scales(ising: Ising) -> Floats:
     sums = np.maximum(ising.row_weights - np.abs(ising.fields), 0)
     coupled = np.flatnonzero(sums)[:: matrix.size // _SAMPLED_ENTRIES + 1]
     scales: Floats = (
-        sums * np.mean(np.sqrt(row_squares(matrix[coupled])) / sums[coupled]) if len(coupled) else sums
+        sums * np.mean(np.sqrt(ising.row_sizes.squares[coupled]) / sums[coupled]) if len(coupled) else sums
     )
     return scales
+
+
+def freezing_share(ising: Ising) -> float:
+    """The noise at which the spins freeze, over that without the fields, which settle many spins early."""
+    couplings, fields = float(ising.row_sizes.squares.sum()), float(ising.fields @ ising.fields)
+    if not 0 < fields <= _MOST_FIELD**2 * couplings:
+        return 1.0
+    return round(float(1 / (1 + _PER_FIELD * np.sqrt(fields / couplings))), 2)
 
 
 def valley_depth(ising: Ising) -> float:

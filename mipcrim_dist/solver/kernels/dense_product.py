@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from numba import njit, types
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from mipcrim_dist.problems import Ising
@@ -18,10 +17,10 @@ from mipcrim_dist.solver.kernels import table_product
 from mipcrim_dist.solver.kernels.compiling import kernel
 from mipcrim_dist.solver.kernels.noise import LANES
 from mipcrim_dist.solver.kernels.precision import tolerates_rounding
-from mipcrim_dist.solver.kernels.simd import aligned, convert, full, load, prefetch, round_up, store
+from mipcrim_dist.solver.kernels.simd import FEATURES, aligned, convert, full, load, prefetch, round_up, store
 
-# The rows whose sums fit in the vector registers at once. Numba keys its cache by these same features.
-ROWS = 12 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 6
+# The rows whose sums fit in the vector registers at once.
+ROWS = 12 if "avx512f" in FEATURES else 6
 # The columns that are widened to float32 at a time.
 _CHUNK = 32
 _WIDENED = ROWS * _CHUNK
@@ -38,8 +37,7 @@ def narrow_storage(ising: Ising) -> tuple[type[np.number[Any]], float] | None:
     """
     if ising.n < _NARROW_FROM:
         return None
-    matrix: Any = ising.couplings
-    largest = float(max(matrix.max(), -matrix.min()))
+    largest = float(ising.row_maxima.max())
     for kind in (np.int8, np.int16):
         if ising.margin.proven and largest <= np.iinfo(kind).max * ising.margin.gamma:
             return kind, ising.margin.gamma

@@ -13,9 +13,12 @@ def tolerates_rounding(ising: Ising) -> bool:
     Rounding errors then stay far below every spin's typical local field. Fields, or couplings of mixed scale,
     are the mark of penalty terms, whose cancellation leaves only the digits that rounding would drop.
     """
-    matrix = ising.couplings
-    if not isinstance(matrix, np.ndarray) or ising.fields.any() or not matrix.any():
+    return is_of_one_scale(ising) and not ising.fields.any()
+
+
+def is_of_one_scale(ising: Ising) -> bool:
+    """Whether the couplings are dense, and none is far above those of the faintest row."""
+    if ising.form != "dense" or not (squares := ising.row_sizes.squares).any():
         return False
-    squares = np.einsum("ij,ij->i", matrix, matrix)
     faintest_row = np.sqrt(squares[squares > 0].min() / ising.n)
-    return bool(max(matrix.max(), -matrix.min()) <= _MOST_SPREAD * faintest_row)
+    return bool(ising.row_maxima.max() <= _MOST_SPREAD * faintest_row)

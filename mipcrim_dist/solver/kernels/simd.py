@@ -5,13 +5,14 @@ SSE or NEON. Operators work lane by lane, and a scalar on either side is spread 
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
@@ -19,6 +20,11 @@ from mipcrim_dist.problems.arrays import Array
 
 _CACHE_LINE, _HUGE_PAGE, _HUGE_FROM = 64, 2**21, 2**17
 Count = TypeVar("Count", int, Array)
+
+# The processor's instruction sets, such as "avx2". The kernels' cache is keyed by them too.
+FEATURES = {
+    name[1:] for name in cpu_target.target_context.codegen().magic_tuple()[2].split(",") if "+" in name
+}
 
 _FAST = ("contract", "nnan", "nsz")
 
@@ -68,6 +74,12 @@ def _spread(context: Any, builder: Any, value: Any, source: Any, kind: Vector) -
         empty, context.cast(builder, value, source, kind.element), cgutils.int32_t(0)
     )
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(cgutils.int32_t, kind.lanes), None))
+
+
+def shuffled(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
+    """These lanes of two LLVM vectors, counted through both."""
+    order = ir.Constant(ir.VectorType(cgutils.int32_t, len(lanes)), list(lanes))
+    return builder.shuffle_vector(first, second, order)
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, offset: Any, kind: Vector) -> Any:
@@ -237,8 +249,7 @@ def join(_: Any, low: Any, high: Any) -> Any:
     """The lanes of one vector, and then those of another like it."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = ir.Constant(ir.VectorType(cgutils.int32_t, 2 * low.lanes), list(range(2 * low.lanes)))
-        return builder.shuffle_vector(*values, order)
+        return shuffled(builder, values[0], values[1], range(2 * low.lanes))
 
     return Vector(low.element, 2 * low.lanes)(low, high), emit
 
@@ -250,8 +261,7 @@ def half(_: Any, vector: Any, which: Any) -> Any:
     lanes = [which.literal_value * kind.lanes + lane for lane in range(kind.lanes)]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        order = ir.Constant(ir.VectorType(cgutils.int32_t, kind.lanes), lanes)
-        return builder.shuffle_vector(values[0], values[0], order)
+        return shuffled(builder, values[0], values[0], lanes)
 
     return kind(vector, which), emit
 

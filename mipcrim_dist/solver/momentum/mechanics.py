@@ -8,7 +8,6 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Floats
-from mipcrim_dist.problems.couplings import row_squares
 from mipcrim_dist.solver.backend import IsingBackend
 from mipcrim_dist.solver.momentum.recipe import MomentumParameters
 
@@ -34,7 +33,7 @@ class Mechanics:
     """A spin is as heavy as its typical field, so that a hub does not set the time step for all."""
 
     def __init__(self, ising: Ising, scale: float) -> None:
-        masses = np.sqrt(row_squares(ising.couplings) + ising.fields**2) / scale
+        masses = np.sqrt(ising.row_sizes.squares + ising.fields**2) / scale
         self.inverse_masses: Floats = 1 / np.where(masses > 0, masses, 1)
         self._lowest, self._highest = _spectrum(ising, np.sqrt(self.inverse_masses / scale))
         self._scale = scale
