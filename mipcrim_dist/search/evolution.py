@@ -16,7 +16,7 @@ from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.parts import Parts
 from mipcrim_dist.search.peers import peers_for
 from mipcrim_dist.search.peers.rota import Rota
-from mipcrim_dist.search.presets import strategies_for
+from mipcrim_dist.search.presets import shortest_run, strategies_for
 from mipcrim_dist.search.scheduler import Scheduler
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
@@ -88,7 +88,11 @@ class Evolution:
         self._devices: list[_Device] = []
         for each, field in fields.items():
             # A run that is much shorter than a launch would leave a GPU waiting for the host.
-            shortest = 0 if each == "cpu" else solvers[each].backend_for(next(iter(field)).recipe).call_steps
+            shortest = (
+                shortest_run(model)
+                if each == "cpu"
+                else solvers[each].backend_for(next(iter(field)).recipe).call_steps
+            )
             scheduler = Scheduler(field, self._operators, settings.adapt, tuned, threads_on[each], shortest)
             self._devices.append(_Device(solvers[each], scheduler))
         self._host = self._devices[-1]  # the cores if there are any, which also work on the elite

@@ -4,11 +4,13 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from mipcrim_dist.models import Model
+from mipcrim_dist.problems import Ising
 from mipcrim_dist.search.operators import OPERATORS
 from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.dynamics import AnyRecipe, Dynamics
+from mipcrim_dist.solver.kernels.precision import is_of_one_scale
 from mipcrim_dist.solver.table import all_dynamics, backends_on
 from mipcrim_dist.solver.view import View
 
@@ -16,6 +18,7 @@ from mipcrim_dist.solver.view import View
 PAPER = Strategy(Recipe(steps=10, beta1=0.09, step=1.0, noise=1e-3**0.5 / 0.05), 2000, 0.0, ())
 
 _RIVAL_WEIGHT = 0.15
+_SHORTEST_DENSE_RUN = 128
 
 
 def forms_of(strategy: Strategy | None) -> tuple[str, ...]:
@@ -60,6 +63,11 @@ def strategies_for(
     return weights
 
 
+def shortest_run(model: Model[View]) -> int:
+    """On dense couplings of one scale a shorter run is mostly its start, and no rival needs a quick try."""
+    return _SHORTEST_DENSE_RUN if isinstance(model.view, Ising) and is_of_one_scale(model.view) else 0
+
+
 def _strategy(dynamics: Dynamics, recipe: AnyRecipe) -> Strategy:
     strategy = Strategy(recipe, dynamics.first_length)
     # Flips gain nothing on valid groups under a strong penalty, and the rivals try them under a weak one.
@@ -67,9 +75,11 @@ def _strategy(dynamics: Dynamics, recipe: AnyRecipe) -> Strategy:
 
 
 def recombining(thawing: bool) -> tuple[str, ...]:
-    """The operators that combine solutions. Thawing does too, but first makes its own."""
+    """The operators that combine solutions. Thawing and regions do too, but first make their own."""
     return tuple(
-        name for name, line in OPERATORS.items() if line.recombines or (thawing and name == "thawing")
+        name
+        for name, line in OPERATORS.items()
+        if line.recombines or (thawing and name in ("thawing", "regions"))
     )
 
 

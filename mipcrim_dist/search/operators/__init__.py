@@ -31,5 +31,6 @@ OPERATORS = {
     "crossover": Line("crossover.Crossover", "recombine", recombines=True),
     "contraction": Line("contraction.Contraction", "recombine", recombines=True),
     "thawing": Line("thawing.Thawing", "recombine", anneals=True),
+    "regions": Line("regions.Regions", "recombine"),
     "reheating": Line("reheating.Reheating", "recombine", recombines=True, anneals=True),
 }

@@ -41,9 +41,10 @@ def annealed(
     start: Array | None,
     allowance: Allowance,
     rng: np.random.Generator,
+    selection: float = 0.0,
 ) -> Run:
     """A run of one block of replicas, from a solution or from random. Only the deadline cuts it short."""
-    run = search_run(backend, recipe, steps, backend.width, int(rng.integers(2**63)), 0.0, start)
+    run = search_run(backend, recipe, steps, backend.width, int(rng.integers(2**63)), selection, start)
     run.advance(lambda _: not allowance.budget.seconds_left())
     return run
 

@@ -15,6 +15,7 @@ from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import PARENTS, Operator, annealed, polished
 from mipcrim_dist.search.operators.crossover import cross
 from mipcrim_dist.search.presets import allowed_dynamics
+from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.kernels.compiling import kernel
@@ -49,7 +50,12 @@ class Contraction(Operator[Ising]):
         base, budget = cross(self.view, base, donors), allowance.budget
         while len(donors) and budget.seconds_left() > self.passes * budget.pass_seconds:
             allowance.charge(passes=self.passes / 2)
-            contracted = self.model.restrict(base, agreeing_groups(self.view, np.vstack([base, donors])))
+            groups = agreeing_groups(self.view, np.vstack([base, donors]))
+            # Presolve seldom removes any spin of a dense model.
+            if self.view.form == "dense" and groups.max() >= max(_MOST_KEPT * self.view.n, _ENUMERATED_UP_TO):
+                donors = donors[: len(donors) // 2]
+                continue
+            contracted = self.model.restrict(base, groups)
             # Presolve seldom removes half of the spins.
             shrink = self.settings.presolve and contracted.model.n <= 2 * _MOST_KEPT * self.view.n
             small = (presolve if shrink else Presolved.unchanged)(cast(Ising, contracted.model.view))
@@ -65,7 +71,7 @@ class Contraction(Operator[Ising]):
         if model.form != self.view.form == "sparse":
             # The dense kernels would have to be compiled for this alone.
             model = Ising.reduced(sparse.csr_array(model.couplings), model.fields, model.offset)
-        recipe = self._dynamics_for(model)[0].presets(model)[0]
+        recipe = dynamics_for(model, self.settings)[0].presets(model)[0]
         run = annealed(Solver(model).backend_for(recipe), recipe, _STEPS, None, allowance, rng)
         allowance.charge(run.steps * model.n / self.view.n, passes=self.passes / 2)
         leaders = run.ranked_spins(PARENTS)
@@ -74,8 +80,10 @@ class Contraction(Operator[Ising]):
         kept = polished(IsingModel(model), cross(model, unchanged, np.vstack([found.state, leaders[1:]])))
         return min(found, kept, key=lambda member: member.energy).state
 
-    def _dynamics_for(self, model: Ising) -> list[Dynamics]:
-        return allowed_dynamics(model.form, replace(self.settings, backend="auto"), "cpu")
+
+def dynamics_for(model: Ising, settings: Settings) -> list[Dynamics]:
+    """Those that an operator may run on a model of its own, the default first."""
+    return allowed_dynamics(model.form, replace(settings, backend="auto"), "cpu")
 
 
 def agreeing_groups(model: Ising, parents: Spins) -> Array:

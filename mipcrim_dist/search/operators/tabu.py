@@ -13,6 +13,7 @@ from mipcrim_dist.problems.arrays import TIE, Array, Floats, Spins
 from mipcrim_dist.problems.couplings import flat_rows
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import Operator
+from mipcrim_dist.search.operators.neighbourhood import neighbourhood
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
 from mipcrim_dist.solver.kernels.noise import GOLDEN, mix
 from mipcrim_dist.solver.kernels.simd import aligned, full, load, minimum, round_up, store, where
@@ -40,24 +41,10 @@ class TabuWalk(Operator[Ising]):
                 best = _leg(view, best, moves, rng)
                 allowance.charge(moves / _MOVES_PER_STEP)
                 continue
-            groups = np.full(view.n, -1, np.int32)
-            groups[_neighbourhood(view.couplings, rng)] = np.arange(WINDOW)
-            window = self.model.restrict(best, groups)
+            window = self.model.restrict(best, neighbourhood(view.couplings, WINDOW, rng))
             best = window.lift(_leg(cast(Ising, window.model.view), np.ones(WINDOW, np.int8), moves, rng))
             allowance.charge(moves / _MOVES_PER_STEP * WINDOW / view.n, passes=2 * self.passes)
         return best
-
-
-def _neighbourhood(matrix: Any, rng: np.random.Generator) -> Array:
-    """Spins around a random one, or around several where the graph falls apart."""
-    found, frontier, seeds = np.empty(0, np.int64), np.empty(0, np.int64), 1
-    while len(found) < WINDOW:
-        reached = matrix[frontier].indices
-        if not len(frontier := np.setdiff1d(reached, found)):
-            frontier, seeds = np.setdiff1d(rng.integers(matrix.shape[0], size=seeds), found), 2 * seeds
-        frontier = rng.permutation(frontier)[: WINDOW - len(found)]
-        found = np.append(found, frontier)
-    return np.sort(found)
 
 
 def _leg(model: Ising, start: Spins, moves: int, rng: np.random.Generator) -> Spins:

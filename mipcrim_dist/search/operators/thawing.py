@@ -12,7 +12,7 @@ import numpy as np
 from mipcrim_dist.problems.arrays import Spins
 from mipcrim_dist.search.budget import Allowance
 from mipcrim_dist.search.operators.base import PARENTS, annealed, log_uniform
-from mipcrim_dist.search.operators.contraction import Contraction
+from mipcrim_dist.search.operators.contraction import Contraction, dynamics_for
 from mipcrim_dist.search.operators.crossover import cross
 from mipcrim_dist.solver.dynamics import AnyRecipe
 
@@ -30,7 +30,7 @@ class Thawing(Contraction):
     @cached_property
     def _recipe_at(self) -> Callable[[float], AnyRecipe]:
         """From a share of the first noise, for the first dynamics that can start mildly."""
-        field = self._dynamics_for(self.view)
+        field = dynamics_for(self.view, self.settings)
         return next(partial(each.milder, each.presets(self.view)[0]) for each in field if each.milder)
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
