@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     seconds: float
     maximize: bool
     peak_mebibytes: int  # of the process so far
+    bests: list[tuple[float, float]]  # when each new best came, and its objective
 
 
 def exported(commit: str) -> Path:
