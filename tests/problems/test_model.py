@@ -68,6 +68,18 @@ def test_off_any_grid_the_margin_says_what_it_certifies():
     assert "no usable grid" in str(margin)
 
 
+@pytest.mark.parametrize("kind", [MaxCut, Qubo])
+@pytest.mark.parametrize(("n", "size"), [(300, 100), (5000, 100), (300, 2**55)])
+def test_a_long_list_with_repeats_and_loops_gives_exact_objectives(kind, n, size):
+    rng = np.random.default_rng(0)
+    heads, tails, weights = *rng.integers(n, size=(2, 20_000)), rng.integers(-size, size, 20_000)
+    problem, spins = kind(n, heads, tails, weights), rng.choice(np.array([-1, 1], np.int8), (2, n))
+    counted = (spins[:, heads] != spins[:, tails]) if kind is MaxCut else spins[:, heads] + spins[:, tails] > 0
+    expected = [sum(weights[row].tolist()) for row in counted]
+    assert [problem.objective(problem.decode(row)) for row in spins] == expected
+    assert np.ptp(problem.ising.energies(spins)) == pytest.approx(abs(expected[0] - expected[1]), rel=1e-9)
+
+
 def test_sparse_couplings_stay_sparse_and_full_ones_become_dense():
     ring = np.arange(200_000)
     assert MaxCut(len(ring), ring, np.roll(ring, 1)).ising.form == "sparse"

@@ -12,7 +12,7 @@ from mipcrim_dist import Ising, MaxCut, load, solve
 from mipcrim_dist.models.ising import IsingModel
 from mipcrim_dist.search import budget as clock
 from mipcrim_dist.search.budget import STEPS_PER_PASS, Allowance, Budget
-from mipcrim_dist.search.operators import OPERATORS, tabu
+from mipcrim_dist.search.operators import OPERATORS, regions, tabu
 from mipcrim_dist.search.operators.base import polished
 from mipcrim_dist.search.operators.contraction import agreeing_groups
 from mipcrim_dist.search.operators.crossover import cross
@@ -32,6 +32,15 @@ models = st.builds(
 # test_constrained.py holds the operators that take no Ising model to the same rules.
 every_operator = pytest.mark.parametrize("name", [name for name in OPERATORS if name != "reheating"])
 TWO_LATTICES = Ising(sparse.block_diag([load(f"torus:side=12,seed={s}").ising.couplings for s in (0, 1)]))
+
+
+@pytest.fixture(autouse=True, scope="module")
+def small_regions():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(regions, "_SIZES", (20, 100))
+        patch.setattr(regions, "_STEPS", (64, 128))
+        patch.setattr(regions, "_MOST_OUTWARD", 0.4)
+        yield
 
 
 def parents(model, count=16, seed=1):
@@ -173,3 +182,10 @@ def test_thawing_improves_an_annealed_solution_without_any_other():
     start = polished(IsingModel(problem.ising), np.asarray(problem.encode(annealed.solution), np.int8))
     nobody = np.empty((0, problem.n), np.int8)
     assert apply("thawing", problem.ising, start, nobody, steps(1000)).energy < start.energy
+
+
+def test_regions_are_for_models_whose_couplings_stay_near():
+    def applies(model):
+        return regions.Regions(IsingModel(model), Settings()).applies
+
+    assert applies(TWO_LATTICES) and not applies(random_ising(0, 288, 10))
