@@ -80,12 +80,18 @@ def a_few_more(out):
     return max(trial.number for trial in recorded(out)) + 3
 
 
-def assert_study_is_whole(out):
-    """optuna.log has each recorded trial under its number, with its sample, state and score."""
+def assert_study_is_whole(out, killed=False):
+    """optuna.log has each recorded trial under its number, with its sample, state and score.
+
+    A kill may come between a trial's record and its lines there, which the resume then writes.
+    """
     storage = JournalStorage(JournalFileBackend(str(Path(out) / "optuna.log")))
     saved = optuna.load_study(study_name=None, storage=storage).trials
     saved = [trial for trial in saved if trial.state.name != "WAITING"]
-    for ours, theirs in zip(sorted(recorded(out), key=lambda trial: trial.number), saved, strict=True):
+    trials = recorded(out)
+    if killed and len(trials) == len(saved) + 1:
+        trials.pop()
+    for ours, theirs in zip(sorted(trials, key=lambda trial: trial.number), saved, strict=True):
         params = {name.rpartition(".")[2]: value for name, value in theirs.params.items()}
         assert (theirs.number, theirs.value) == (ours.number, ours.score)
         assert params | theirs.user_attrs["fixed"] == ours.sample
@@ -111,8 +117,8 @@ def assert_nothing_lost(out, uri, count):
     return {int(run.data.tags["trial"]): run for run in runs}
 
 
-def assert_stopped_cleanly(out, uri):
-    assert_study_is_whole(out)
+def assert_stopped_cleanly(out, uri, killed=False):
+    assert_study_is_whole(out, killed)
     wait_until(lambda: runs_of(uri, out)[0].info.status != "RUNNING", "the parent run to end")
     parent, children = runs_of(uri, out)
     assert parent.info.status == "KILLED"

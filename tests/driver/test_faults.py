@@ -48,7 +48,7 @@ def test_a_killed_driver_resumes_in_tuning_and_in_the_search(cluster, tmp_path, 
         assert main(["sweep", SMALL, "--out", str(out), *QUICK_FLAGS]) == 2
         assert "another driver is running" in capsys.readouterr().err
         driver.process.kill()
-    assert_stopped_cleanly(out, uri)
+    assert_stopped_cleanly(out, uri, killed=True)
     with (out / JOURNAL).open("r+b") as journal:
         journal.truncate(len(journal.read().rstrip()) - 100)
     survivors, total = recorded(out), a_few_more(out)

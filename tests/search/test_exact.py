@@ -137,10 +137,12 @@ def test_an_unbounded_objective_is_an_error():
 
 
 def test_a_solver_is_paused_between_slices_and_ended_with_the_search():
+    of_other_tests = [each for each in solvers() if each.status() == psutil.STATUS_STOPPED]
     searcher = Searcher(market_split(0, 7)[0])
     while HIGHS not in searcher.incumbent.parts.to_dict():
         searcher.run(0.2, later=10)
-    paused = [each for each in solvers() if wait_for_status(each, psutil.STATUS_STOPPED, 0.5)]
+    own = [each for each in solvers() if each not in of_other_tests]
+    paused = [each for each in own if wait_for_status(each, psutil.STATUS_STOPPED, 0.5)]
     searcher.close()
     assert paused and not psutil.wait_procs(paused, 10)[1]
 

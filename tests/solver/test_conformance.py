@@ -17,6 +17,8 @@ from tests.solver.targets import cases
 GENTLE = {"mip-crim": Recipe(steps=2, step=0.8, noise=1.0, tau_decay=0.5, sigma_decay=0.3)}
 
 everywhere = pytest.mark.parametrize(("spec", "device", "form"), cases())
+# A kernel scores its replicas on its own couplings, which may have only 13 bits.
+ROUNDING = 1e-3
 on_couplings = pytest.mark.parametrize(
     ("spec", "device", "form"), [case for case in cases() if case.values[2] in COUPLINGS]
 )
@@ -52,7 +54,7 @@ def test_it_finds_the_ground_state_and_reports_truly(spec, device, form):
     assert batch.energies == pytest.approx(energies[rows])
     assert (batch.energies <= batch.energies_before + 1e-9).all()
     assert batch.energies_before.min() == pytest.approx(energies.min())
-    assert batch.trace[-1].energy_best == pytest.approx(energies.min(), rel=1e-4)
+    assert batch.trace[-1].energy_best == pytest.approx(energies.min(), rel=ROUNDING)
     assert (batch.backend, batch.device) == (spec.name, device)
 
 
@@ -64,9 +66,9 @@ def test_each_replica_keeps_its_best_corner(spec, device, form):
         seen.append(state.advance(epoch, epoch + 1))
         # On a form of its own, a dynamics reports its best state so far.
         if form in COUPLINGS:
-            assert seen[-1] == pytest.approx(ising.energies(corners(state)), rel=1e-4, abs=1e-4)
+            assert seen[-1] == pytest.approx(ising.energies(corners(state)), rel=ROUNDING, abs=ROUNDING)
     lowest = np.min(seen, axis=0) + float(ising.offset)
-    assert ising.energies(state.best_spins()) == pytest.approx(lowest, rel=1e-4, abs=1e-4)
+    assert ising.energies(state.best_spins()) == pytest.approx(lowest, rel=ROUNDING, abs=ROUNDING)
 
 
 @everywhere
@@ -94,7 +96,7 @@ def test_a_copied_replica_goes_on_from_its_source(spec, device, form):
     before = state.position()
     state.copy(np.array([1, 2]), np.array([5, 0]))
     assert np.array_equal(state.position(), before[[2, 1, 2, 3, 4, 1, 6, 7]])
-    assert state.advance(1, 2) == pytest.approx(ising.energies(corners(state)), rel=1e-4, abs=1e-4)
+    assert state.advance(1, 2) == pytest.approx(ising.energies(corners(state)), rel=ROUNDING, abs=ROUNDING)
 
 
 @on_couplings

@@ -8,7 +8,7 @@ from scipy import stats
 from mipcrim_dist import InputError, Ising, Partition, load
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.backend import Backend
-from mipcrim_dist.solver.in_place import block, cpu_backend, relay, tabled, votes
+from mipcrim_dist.solver.in_place import block, cpu_backend, lookups, relay, tabled, votes
 from mipcrim_dist.solver.in_place.cpu_backend import InPlaceBackend
 from mipcrim_dist.solver.in_place.noise_scales import valley_depth
 from mipcrim_dist.solver.in_place.noise_tables import noise_tables
@@ -119,8 +119,8 @@ def test_legs_in_one_call_select_as_they_do_one_by_one(degree, weights, monkeypa
 @pytest.mark.parametrize("weights", ["signs", "whole", "real"])
 def test_relaying_words_between_panels_changes_nothing(weights, monkeypatch):
     model = random_ising(7, 900, 4, weights, fields=True)
-    monkeypatch.setattr(votes, "RELAY_FROM", 0)
-    monkeypatch.setattr(relay, "RELAY_FROM", 0)
+    for module in votes, lookups, relay:
+        monkeypatch.setattr(module, "RELAY_FROM", 0)
     monkeypatch.setattr(relay, "PANEL_EDGES", 50)
     relayed = InPlaceBackend(model)
     monkeypatch.setattr(relay, "_MOST_SLOTS_PER_SPIN", 0)
