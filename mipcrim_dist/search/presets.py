@@ -18,7 +18,9 @@ from mipcrim_dist.solver.view import View
 PAPER = Strategy(Recipe(steps=10, beta1=0.09, step=1.0, noise=1e-3**0.5 / 0.05), 2000, 0.0, ())
 
 _RIVAL_WEIGHT = 0.15
-_SHORTEST_DENSE_RUN = 128
+# Dense couplings of one scale have many deep valleys, and stronger selection leads into the widest alone.
+_GLASS_SELECTION = 1 / 32
+_GLASS_STEPS_PER_ROOT_OF_N = 8
 
 
 def forms_of(strategy: Strategy | None) -> tuple[str, ...]:
@@ -65,7 +67,11 @@ def strategies_for(
 
 def shortest_run(model: Model[View]) -> int:
     """On dense couplings of one scale a shorter run is mostly its start, and no rival needs a quick try."""
-    return _SHORTEST_DENSE_RUN if isinstance(model.view, Ising) and is_of_one_scale(model.view) else 0
+    return round(_GLASS_STEPS_PER_ROOT_OF_N * model.n**0.5) if _is_dense_glass(model) else 0
+
+
+def _is_dense_glass(model: Model[View]) -> bool:
+    return isinstance(model.view, Ising) and is_of_one_scale(model.view) and not model.structures
 
 
 def _strategy(dynamics: Dynamics, recipe: AnyRecipe) -> Strategy:
@@ -92,5 +98,7 @@ def _presets(model: Model[View], dynamics: Dynamics, recipe: AnyRecipe) -> list[
     selected = _strategy(dynamics, recipe)
     if not dynamics.selects:
         return [selected]
+    if _is_dense_glass(model):
+        selected = replace(selected, selection=_GLASS_SELECTION)
     varied = _varied(selected, thawing=True)
     return [varied, selected] if model.is_lattice else [selected, varied]

@@ -31,7 +31,7 @@ def _presets(model: Ising) -> list[InPlaceRecipe]:
         noise *= valley_depth(model)
     if structure == "dense":
         noise *= (share := freezing_share(model))
-        sigma_decay /= share**2
+        sigma_decay /= share
     return with_alternatives(InPlaceRecipe(noise=noise, sigma_decay=sigma_decay))
 
 

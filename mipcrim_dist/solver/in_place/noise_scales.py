@@ -12,7 +12,7 @@ _SAMPLED_ENTRIES = 2**16
 # Beyond these depths, linear terms or penalties set the energy, and it says little about the couplings.
 _DEPTHS = 0.6, 1.2
 # Fields are measured in ‖Jᵢ‖. Stronger ones are those of penalties, which the couplings cancel.
-_PER_FIELD, _MOST_FIELD = 0.65, 2.0
+_PER_FIELD, _MOST_FIELD = 1.1, 2.0
 
 
 def noise_scales(ising: Ising) -> Floats:
