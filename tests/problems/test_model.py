@@ -74,7 +74,9 @@ def test_a_long_list_with_repeats_and_loops_gives_exact_objectives(kind, n, size
     rng = np.random.default_rng(0)
     heads, tails, weights = *rng.integers(n, size=(2, 20_000)), rng.integers(-size, size, 20_000)
     problem, spins = kind(n, heads, tails, weights), rng.choice(np.array([-1, 1], np.int8), (2, n))
-    counted = (spins[:, heads] != spins[:, tails]) if kind is MaxCut else spins[:, heads] + spins[:, tails] > 0
+    counted = (
+        (spins[:, heads] != spins[:, tails]) if kind is MaxCut else spins[:, heads] + spins[:, tails] > 0
+    )
     expected = [sum(weights[row].tolist()) for row in counted]
     assert [problem.objective(problem.decode(row)) for row in spins] == expected
     assert np.ptp(problem.ising.energies(spins)) == pytest.approx(abs(expected[0] - expected[1]), rel=1e-9)

@@ -40,6 +40,7 @@ def small_regions():
         patch.setattr(regions, "_SIZES", (20, 100))
         patch.setattr(regions, "_STEPS", (64, 128))
         patch.setattr(regions, "_MOST_OUTWARD", 0.4)
+        patch.setattr(regions, "_LEAST_MEAN_DEGREE", 3)
         yield
 
 
@@ -188,4 +189,5 @@ def test_regions_are_for_models_whose_couplings_stay_near():
     def applies(model):
         return regions.Regions(IsingModel(model), Settings()).applies
 
-    assert applies(TWO_LATTICES) and not applies(random_ising(0, 288, 10))
+    assert applies(TWO_LATTICES)
+    assert not applies(random_ising(0, 288, 10)) and not applies(random_ising(0, 288, 2))

@@ -63,6 +63,7 @@ def test_a_processor_without_the_shuffle_keeps_the_kernel_for_floats(monkeypatch
 def test_dense_couplings_are_bytes_only_while_the_noise_is_loud(monkeypatch):
     monkeypatch.setattr(cpu_backend, "PAYS_FROM", 0)
     model = random_ising(0, 150, 149, "whole", fields=True)
+    model = Ising(model.couplings, model.fields)
     backend = InPlaceBackend(model)
     assert backend.layout.block is CoarseBlock
     replicas = backend.start(plan(0.6, 20, 0.01), 32, 0, None)

@@ -21,23 +21,28 @@ from mipcrim_dist.solver import Solver
 _SIZES, _STEPS = (1000, 2500), (512, 2048)
 # If more of a region's couplings lead out of it, the rest of the model holds it as it is.
 _MOST_OUTWARD = 1 / 4
+# With fewer neighbours, solutions differ in separate patches, and thawing gains more in the same time.
+_LEAST_MEAN_DEGREE = 8
 _SELECTION = 1 / 8
 
 
 class Regions(Operator[Ising]):
     forms = ("sparse",)
-    passes = 16
+    passes = 64
     solo, floor = True, 0.3
 
     @property
     def applies(self) -> bool:
-        return super().applies and self.view.n >= 2 * _SIZES[0] and self._is_local
+        return super().applies and self.view.n >= 2 * _SIZES[0] and self._is_lattice_like
 
     @cached_property
-    def _is_local(self) -> bool:
+    def _is_lattice_like(self) -> bool:
         matrix: Any = self.view.couplings
+        if matrix.nnz <= _LEAST_MEAN_DEGREE * self.view.n:
+            return False
         free = neighbourhood(matrix, _SIZES[0], np.random.default_rng(0)) >= 0
-        return bool(matrix.nnz and free[matrix[free].indices].mean() >= 1 - _MOST_OUTWARD)
+        inner = free[matrix[free].indices]
+        return bool(inner.size and inner.mean() >= 1 - _MOST_OUTWARD)
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
         size, steps = map(int, log_uniform(rng, (_SIZES[0], min(_SIZES[1], self.view.n / 2)), _STEPS))
@@ -45,6 +50,6 @@ class Regions(Operator[Ising]):
         view, unchanged = cast(Ising, region.model.view), np.ones(size, np.int8)
         recipe = dynamics_for(view, self.settings)[0].presets(view)[0]
         run = annealed(Solver(view).backend_for(recipe), recipe, steps, None, allowance, rng, _SELECTION)
-        allowance.charge(run.steps * size / self.view.n, passes=self.passes / 4)
+        allowance.charge(run.steps * size / self.view.n, passes=4)
         replicas = run.ranked_spins()
         return region.lift(cross(view, cross(view, replicas[0], unchanged[None]), replicas[1:]))
