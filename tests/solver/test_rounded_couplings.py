@@ -70,7 +70,9 @@ def test_dense_couplings_are_bytes_only_while_the_noise_is_loud(monkeypatch):
     loud, true = replicas.advance(0, 4), model.energies(replicas.position())
     assert loud == pytest.approx(true, rel=5e-3) and not np.array_equal(loud, true)
     assert np.array_equal(replicas.advance(4, 20), model.energies(replicas.position()))
-    assert InPlaceBackend(random_ising(0, 150, 149, "wide")).layout.block is not CoarseBlock
+    spiked = model.couplings.copy()
+    spiked[0, 1] = spiked[1, 0] = 30_000
+    assert InPlaceBackend(Ising(spiked)).layout.block is not CoarseBlock
 
 
 @pytest.mark.parametrize("degree", [8, 100])
