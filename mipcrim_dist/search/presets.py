@@ -11,6 +11,7 @@ from mipcrim_dist.search.strategy import Strategy
 from mipcrim_dist.solver import Recipe
 from mipcrim_dist.solver.dynamics import AnyRecipe, Dynamics
 from mipcrim_dist.solver.kernels.precision import is_of_one_scale
+from mipcrim_dist.solver.structure import is_sparse_glass
 from mipcrim_dist.solver.table import all_dynamics, backends_on
 from mipcrim_dist.solver.view import View
 
@@ -66,8 +67,9 @@ def strategies_for(
 
 
 def shortest_run(model: Model[View]) -> int:
-    """On dense couplings of one scale a shorter run is mostly its start, and no rival needs a quick try."""
-    return round(_GLASS_STEPS_PER_ROOT_OF_N * model.n**0.5) if _is_dense_glass(model) else 0
+    """On a glass a shorter run gives nothing to recombine, and no rival needs a quick try."""
+    is_sparse = isinstance(model.view, Ising) and is_sparse_glass(model.view) and not model.structures
+    return round(_GLASS_STEPS_PER_ROOT_OF_N * model.n**0.5) if is_sparse or _is_dense_glass(model) else 0
 
 
 def _is_dense_glass(model: Model[View]) -> bool:

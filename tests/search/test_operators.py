@@ -40,7 +40,7 @@ def small_regions():
         patch.setattr(regions, "_SIZES", (20, 100))
         patch.setattr(regions, "_STEPS", (64, 128))
         patch.setattr(regions, "_MOST_OUTWARD", 0.4)
-        patch.setattr(regions, "_LEAST_MEAN_DEGREE", 3)
+        patch.setattr(regions, "is_sparse_glass", lambda model: model.couplings.nnz > 3 * model.n)
         yield
 
 

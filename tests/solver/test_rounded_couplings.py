@@ -12,6 +12,7 @@ from mipcrim_dist.solver.in_place.lookups import LookupLayout
 from mipcrim_dist.solver.in_place.noise_scales import freezing_share
 from mipcrim_dist.solver.in_place.sparse import SparseLayout
 from mipcrim_dist.solver.kernels import x86
+from mipcrim_dist.solver.structure import is_sparse_glass
 from tests.models import random_ising, random_spins
 from tests.solver.test_in_place import order_of, plan, step_by_hand
 
@@ -81,6 +82,16 @@ def test_the_answer_is_a_minimum_on_the_true_couplings(degree, monkeypatch):
     model = random_ising(0, 200, degree, "real", fields=True)
     result = solve(model, steps=200, seed=0)
     assert result.sync == 1 and result.objective == pytest.approx(model.energy(result.solution), rel=1e-12)
+
+
+def test_a_sparse_glass_has_many_neighbours_and_no_penalties():
+    glass = random_ising(0, 300, 12, "real", fields=True)
+    others = (
+        random_ising(0, 300, 5),
+        random_ising(0, 300, 12, "wide"),
+        Ising(glass.couplings, np.full(300, 20)),
+    )
+    assert is_sparse_glass(glass) and not any(map(is_sparse_glass, others))
 
 
 def test_fields_lower_the_noise_unless_they_are_those_of_a_penalty():

@@ -1,6 +1,7 @@
 """Contraction: spins on which some good solutions agree are merged, and the small problem left is solved."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -19,17 +20,23 @@ from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.kernels.compiling import kernel
+from mipcrim_dist.solver.structure import is_sparse_glass
 
 # A contraction that keeps more of the spins than this is about as hard as the problem itself.
 _MOST_KEPT = 0.35
 _ENUMERATED_UP_TO = 12
-_STEPS = 128
+# Steps and selection. What is left of a glass is a glass, and far harder than what is left of a lattice.
+_RUN, _RUN_ON_A_GLASS = (128, 0.0), (512, 1 / 8)
 
 
 class Contraction(Operator[Ising]):
     """A tournament: the solutions merge in groups, and then the groups' children merge."""
 
     passes = 12
+
+    @cached_property
+    def _is_glass(self) -> bool:
+        return is_sparse_glass(self.view)
 
     def propose(self, best: Spins, others: Spins, allowance: Allowance, rng: np.random.Generator) -> Spins:
         if not len(others):
@@ -72,7 +79,8 @@ class Contraction(Operator[Ising]):
             # The dense kernels would have to be compiled for this alone.
             model = Ising.reduced(sparse.csr_array(model.couplings), model.fields, model.offset)
         recipe = dynamics_for(model, self.settings)[0].presets(model)[0]
-        run = annealed(Solver(model).backend_for(recipe), recipe, _STEPS, None, allowance, rng)
+        steps, selection = _RUN_ON_A_GLASS if self._is_glass else _RUN
+        run = annealed(Solver(model).backend_for(recipe), recipe, steps, None, allowance, rng, selection)
         allowance.charge(run.steps * model.n / self.view.n, passes=self.passes / 2)
         leaders = run.ranked_spins(PARENTS)
         unchanged = np.ones(model.n, dtype=np.int8)

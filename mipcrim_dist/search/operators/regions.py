@@ -1,4 +1,4 @@
-"""Regions: one part of a lattice-like model is annealed anew, with selection, while the rest stays.
+"""Regions: one part of a lattice-like glass is annealed anew, with selection, while the rest stays.
 
 Selection on a whole lattice has to pick every part's best valley at once. Here it serves one part.
 """
@@ -16,13 +16,12 @@ from mipcrim_dist.search.operators.contraction import dynamics_for
 from mipcrim_dist.search.operators.crossover import cross
 from mipcrim_dist.search.operators.neighbourhood import neighbourhood
 from mipcrim_dist.solver import Solver
+from mipcrim_dist.solver.structure import is_sparse_glass
 
 # Each call draws its own from these ranges, on a logarithmic scale. A region is at most half of the model.
 _SIZES, _STEPS = (1000, 2500), (512, 2048)
 # If more of a region's couplings lead out of it, the rest of the model holds it as it is.
 _MOST_OUTWARD = 1 / 4
-# With fewer neighbours, solutions differ in separate patches, and thawing gains more in the same time.
-_LEAST_MEAN_DEGREE = 8
 _SELECTION = 1 / 8
 
 
@@ -38,7 +37,8 @@ class Regions(Operator[Ising]):
     @cached_property
     def _is_lattice_like(self) -> bool:
         matrix: Any = self.view.couplings
-        if matrix.nnz <= _LEAST_MEAN_DEGREE * self.view.n:
+        # Where solutions differ in small patches, thawing gains more in the same time.
+        if not is_sparse_glass(self.view):
             return False
         free = neighbourhood(matrix, _SIZES[0], np.random.default_rng(0)) >= 0
         inner = free[matrix[free].indices]

@@ -7,12 +7,12 @@ import numpy as np
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.solver.descent import descend
+from mipcrim_dist.solver.structure import MOST_FIELD, field_strength
 
 _SAMPLED_ENTRIES = 2**16
 # Beyond these depths, linear terms or penalties set the energy, and it says little about the couplings.
 _DEPTHS = 0.6, 1.2
-# Fields are measured in ‖Jᵢ‖. Stronger ones are those of penalties, which the couplings cancel.
-_PER_FIELD, _MOST_FIELD = 1.1, 2.0
+_PER_FIELD = 1.1
 
 
 def noise_scales(ising: Ising) -> Floats:
@@ -32,10 +32,8 @@ def noise_scales(ising: Ising) -> Floats:
 
 def freezing_share(ising: Ising) -> float:
     """The noise at which the spins freeze, over that without the fields, which settle many spins early."""
-    couplings, fields = float(ising.row_sizes.squares.sum()), float(ising.fields @ ising.fields)
-    if not 0 < fields <= _MOST_FIELD**2 * couplings:
-        return 1.0
-    return round(float(1 / (1 + _PER_FIELD * np.sqrt(fields / couplings))), 2)
+    strength = field_strength(ising)
+    return round(1 / (1 + _PER_FIELD * strength), 2) if strength <= MOST_FIELD else 1.0
 
 
 def valley_depth(ising: Ising) -> float:
