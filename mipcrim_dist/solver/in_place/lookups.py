@@ -90,9 +90,9 @@ class LookupLayout:
         _arrange(pattern[0], columns, matrix.data, fields, units, order, starts, neighbours, lookups)
         norms = noise / units
         loud = _LOUD * _FINE / max(float(np.median(norms)), 1e-9)
-        fields, units, norms = (each[order].astype(np.float32) for each in (fields, units / scale, norms))
-        narrow, rungs = int(np.count_nonzero(lengths <= _EDGES_PER_SUM)), rungs_of(norms / _FINE)
-        self.rows = _Rows(narrow, loud, starts, neighbours, lookups, fields, units, rungs, norms)
+        biases, worths, noises = (each[order].astype(np.float32) for each in (fields, units / scale, norms))
+        narrow, rungs = int(np.count_nonzero(lengths <= _EDGES_PER_SUM)), rungs_of(noises / _FINE)
+        self.rows = _Rows(narrow, loud, starts, neighbours, lookups, biases, worths, rungs, noises)
         self.block, self.width, self.unit = LookupBlock, WIDTH, scale
         self.work = Work(_EDGE_OPERATIONS * len(neighbours) + ROW_OPERATIONS * ising.n, SHARED_CALL)
 
