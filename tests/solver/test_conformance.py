@@ -17,8 +17,6 @@ from tests.solver.targets import cases
 GENTLE = {"mip-crim": Recipe(steps=2, step=0.8, noise=1.0, tau_decay=0.5, sigma_decay=0.3)}
 
 everywhere = pytest.mark.parametrize(("spec", "device", "form"), cases())
-# A kernel scores its replicas on its own couplings, which may have only 13 bits.
-ROUNDING = 1e-3
 on_couplings = pytest.mark.parametrize(
     ("spec", "device", "form"), [case for case in cases() if case.values[2] in COUPLINGS]
 )
@@ -34,6 +32,11 @@ def sample_for(spec, form, n):
     if form not in COUPLINGS:
         return spec.dynamics.sample()
     return sample_problem(form, True, whole=spec.name == "bits", n=n)
+
+
+def rounding(spec, form):
+    """Of a kernel's own scores. Only the CPU's lookup tables have as few as 13 bits."""
+    return 1e-3 if (spec.name, form) == ("in-place", "sparse") else 1e-4
 
 
 def corners(state):
@@ -54,7 +57,7 @@ def test_it_finds_the_ground_state_and_reports_truly(spec, device, form):
     assert batch.energies == pytest.approx(energies[rows])
     assert (batch.energies <= batch.energies_before + 1e-9).all()
     assert batch.energies_before.min() == pytest.approx(energies.min())
-    assert batch.trace[-1].energy_best == pytest.approx(energies.min(), rel=ROUNDING)
+    assert batch.trace[-1].energy_best == pytest.approx(energies.min(), rel=rounding(spec, form))
     assert (batch.backend, batch.device) == (spec.name, device)
 
 
@@ -66,9 +69,13 @@ def test_each_replica_keeps_its_best_corner(spec, device, form):
         seen.append(state.advance(epoch, epoch + 1))
         # On a form of its own, a dynamics reports its best state so far.
         if form in COUPLINGS:
-            assert seen[-1] == pytest.approx(ising.energies(corners(state)), rel=ROUNDING, abs=ROUNDING)
+            assert seen[-1] == pytest.approx(
+                ising.energies(corners(state)), rel=rounding(spec, form), abs=rounding(spec, form)
+            )
     lowest = np.min(seen, axis=0) + float(ising.offset)
-    assert ising.energies(state.best_spins()) == pytest.approx(lowest, rel=ROUNDING, abs=ROUNDING)
+    assert ising.energies(state.best_spins()) == pytest.approx(
+        lowest, rel=rounding(spec, form), abs=rounding(spec, form)
+    )
 
 
 @everywhere
@@ -96,7 +103,9 @@ def test_a_copied_replica_goes_on_from_its_source(spec, device, form):
     before = state.position()
     state.copy(np.array([1, 2]), np.array([5, 0]))
     assert np.array_equal(state.position(), before[[2, 1, 2, 3, 4, 1, 6, 7]])
-    assert state.advance(1, 2) == pytest.approx(ising.energies(corners(state)), rel=ROUNDING, abs=ROUNDING)
+    assert state.advance(1, 2) == pytest.approx(
+        ising.energies(corners(state)), rel=rounding(spec, form), abs=rounding(spec, form)
+    )
 
 
 @on_couplings
