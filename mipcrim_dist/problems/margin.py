@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Floats, slabs
+from mipcrim_dist.problems.arrays import EXACT_IN_FLOAT64, Floats, largest_size, slabs
 
 # With more digits than this, rounding error could pass for a decimal grid.
 _MOST_DECIMAL_UNITS = 1e12
@@ -37,7 +37,7 @@ class Margin:
 def margin_of(*groups: Floats) -> Margin:
     """The greatest common divisor of the values on a binary or decimal grid, or a stated fallback."""
     parts = (group[part] for group in groups for part in slabs(len(group)))
-    largest = max((max(part.max(), -part.min()) for part in parts), default=0.0)
+    largest = max(map(largest_size, parts), default=0.0)
     if largest == 0:
         return Margin(1.0, proven=True)
     for scale, tolerance in _grids(largest):

@@ -68,12 +68,14 @@ def strategies_for(
 
 def shortest_run(model: Model[View]) -> int:
     """On a glass a shorter run gives nothing to recombine, and no rival needs a quick try."""
-    is_sparse = isinstance(model.view, Ising) and is_sparse_glass(model.view) and not model.structures
-    return round(_GLASS_STEPS_PER_ROOT_OF_N * model.n**0.5) if is_sparse or _is_dense_glass(model) else 0
+    return round(_GLASS_STEPS_PER_ROOT_OF_N * model.n**0.5) if _is_glass(model) else 0
 
 
-def _is_dense_glass(model: Model[View]) -> bool:
-    return isinstance(model.view, Ising) and is_of_one_scale(model.view) and not model.structures
+def _is_glass(model: Model[View]) -> bool:
+    view = model.view
+    return (
+        isinstance(view, Ising) and not model.structures and (is_of_one_scale(view) or is_sparse_glass(view))
+    )
 
 
 def _strategy(dynamics: Dynamics, recipe: AnyRecipe) -> Strategy:
@@ -83,11 +85,11 @@ def _strategy(dynamics: Dynamics, recipe: AnyRecipe) -> Strategy:
 
 
 def recombining(thawing: bool) -> tuple[str, ...]:
-    """The operators that combine solutions. Thawing and regions do too, but first make their own."""
+    """The operators that combine solutions. With `thawing`, also those that first make their own."""
     return tuple(
         name
         for name, line in OPERATORS.items()
-        if line.recombines or (thawing and name in ("thawing", "regions"))
+        if line.recombines or (thawing and line.switch == "recombine")
     )
 
 
@@ -100,7 +102,7 @@ def _presets(model: Model[View], dynamics: Dynamics, recipe: AnyRecipe) -> list[
     selected = _strategy(dynamics, recipe)
     if not dynamics.selects:
         return [selected]
-    if _is_dense_glass(model):
+    if model.form == "dense" and _is_glass(model):
         selected = replace(selected, selection=_GLASS_SELECTION)
     varied = _varied(selected, thawing=True)
     return [varied, selected] if model.is_lattice else [selected, varied]

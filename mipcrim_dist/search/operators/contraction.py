@@ -20,6 +20,7 @@ from mipcrim_dist.search.settings import Settings
 from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.dynamics import Dynamics
 from mipcrim_dist.solver.kernels.compiling import kernel
+from mipcrim_dist.solver.run import Run
 from mipcrim_dist.solver.structure import is_sparse_glass
 
 # A contraction that keeps more of the spins than this is about as hard as the problem itself.
@@ -58,18 +59,25 @@ class Contraction(Operator[Ising]):
         while len(donors) and budget.seconds_left() > self.passes * budget.pass_seconds:
             allowance.charge(passes=self.passes / 2)
             groups = agreeing_groups(self.view, np.vstack([base, donors]))
-            # Presolve seldom removes any spin of a dense model.
-            if self.view.form == "dense" and groups.max() >= max(_MOST_KEPT * self.view.n, _ENUMERATED_UP_TO):
-                donors = donors[: len(donors) // 2]
-                continue
-            contracted = self.model.restrict(base, groups)
-            # Presolve seldom removes half of the spins.
-            shrink = self.settings.presolve and contracted.model.n <= 2 * _MOST_KEPT * self.view.n
-            small = (presolve if shrink else Presolved.unchanged)(cast(Ising, contracted.model.view))
-            if small.model.n <= max(_MOST_KEPT * self.view.n, _ENUMERATED_UP_TO):
-                return contracted.lift(small.expand(self._solved(small.model, allowance, rng)))
+            if (child := self._child(base, groups, allowance, rng)) is not None:
+                return child
             donors = donors[: len(donors) // 2]
         return base
+
+    def _child(
+        self, base: Spins, groups: Array, allowance: Allowance, rng: np.random.Generator
+    ) -> Spins | None:
+        """None if these groups leave too many spins."""
+        most = max(_MOST_KEPT * self.view.n, _ENUMERATED_UP_TO)
+        # Presolve seldom removes any spin of a dense model, or half of those of another.
+        if self.view.form == "dense" and groups.max() >= most:
+            return None
+        contracted = self.model.restrict(base, groups)
+        shrink = self.settings.presolve and contracted.model.n <= 2 * _MOST_KEPT * self.view.n
+        small = (presolve if shrink else Presolved.unchanged)(cast(Ising, contracted.model.view))
+        if small.model.n > most:
+            return None
+        return contracted.lift(small.expand(self._solved(small.model, allowance, rng)))
 
     def _solved(self, model: Ising, allowance: Allowance, rng: np.random.Generator) -> Spins:
         """A good state of a contracted model, in which all +1 is the base parent."""
@@ -78,9 +86,8 @@ class Contraction(Operator[Ising]):
         if model.form != self.view.form == "sparse":
             # The dense kernels would have to be compiled for this alone.
             model = Ising.reduced(sparse.csr_array(model.couplings), model.fields, model.offset)
-        recipe = dynamics_for(model, self.settings)[0].presets(model)[0]
         steps, selection = _RUN_ON_A_GLASS if self._is_glass else _RUN
-        run = annealed(Solver(model).backend_for(recipe), recipe, steps, None, allowance, rng, selection)
+        run = annealed_anew(model, self.settings, steps, selection, allowance, rng)
         allowance.charge(run.steps * model.n / self.view.n, passes=self.passes / 2)
         leaders = run.ranked_spins(PARENTS)
         unchanged = np.ones(model.n, dtype=np.int8)
@@ -92,6 +99,19 @@ class Contraction(Operator[Ising]):
 def dynamics_for(model: Ising, settings: Settings) -> list[Dynamics]:
     """Those that an operator may run on a model of its own, the default first."""
     return allowed_dynamics(model.form, replace(settings, backend="auto"), "cpu")
+
+
+def annealed_anew(
+    model: Ising,
+    settings: Settings,
+    steps: int,
+    selection: float,
+    allowance: Allowance,
+    rng: np.random.Generator,
+) -> Run:
+    """A run from random on a model that an operator has cut out, with that model's own preset."""
+    recipe = dynamics_for(model, settings)[0].presets(model)[0]
+    return annealed(Solver(model).backend_for(recipe), recipe, steps, None, allowance, rng, selection)
 
 
 def agreeing_groups(model: Ising, parents: Spins) -> Array:

@@ -11,11 +11,10 @@ import numpy as np
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Spins
 from mipcrim_dist.search.budget import Allowance
-from mipcrim_dist.search.operators.base import Operator, annealed, log_uniform
-from mipcrim_dist.search.operators.contraction import dynamics_for
+from mipcrim_dist.search.operators.base import Operator, log_uniform
+from mipcrim_dist.search.operators.contraction import annealed_anew
 from mipcrim_dist.search.operators.crossover import cross
 from mipcrim_dist.search.operators.neighbourhood import neighbourhood
-from mipcrim_dist.solver import Solver
 from mipcrim_dist.solver.structure import is_sparse_glass
 
 # Each call draws its own from these ranges, on a logarithmic scale. A region is at most half of the model.
@@ -48,8 +47,7 @@ class Regions(Operator[Ising]):
         size, steps = map(int, log_uniform(rng, (_SIZES[0], min(_SIZES[1], self.view.n / 2)), _STEPS))
         region = self.model.restrict(best, neighbourhood(self.view.couplings, size, rng))
         view, unchanged = cast(Ising, region.model.view), np.ones(size, np.int8)
-        recipe = dynamics_for(view, self.settings)[0].presets(view)[0]
-        run = annealed(Solver(view).backend_for(recipe), recipe, steps, None, allowance, rng, _SELECTION)
+        run = annealed_anew(view, self.settings, steps, _SELECTION, allowance, rng)
         allowance.charge(run.steps * size / self.view.n, passes=4)
         replicas = run.ranked_spins()
         return region.lift(cross(view, cross(view, replicas[0], unchanged[None]), replicas[1:]))

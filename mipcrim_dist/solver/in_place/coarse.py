@@ -12,7 +12,7 @@ from mipcrim_dist.problems.arrays import Floats
 from mipcrim_dist.solver.in_place.dense import DenseBlock, DenseLayout
 from mipcrim_dist.solver.kernels.precision import is_of_one_scale
 
-# With fewer spins, a second matrix and a second set of sums cost more than they save.
+# With fewer spins, a second matrix costs more than it saves.
 PAYS_FROM = 1000
 # The least noise that drowns the rounding.
 _LOUD = 0.2

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
@@ -33,13 +32,6 @@ class Couplings(NamedTuple):
     fields: Array
     norms: Array
 
-    @classmethod
-    def empty(cls, pair: DTypeLike, fields: Array, norms: Array) -> "Couplings":
-        n, padded = len(fields), round_up(len(fields), GROUP)
-        rows = np.zeros((2, padded), np.float32)
-        rows[:, :n] = fields, norms
-        return cls(aligned(n * padded // 2, pair), n, *rows)
-
 
 class DenseLayout:
     """A problem arranged for the kernel, in the given `storage` or the one that keeps its couplings."""
@@ -47,12 +39,13 @@ class DenseLayout:
     def __init__(self, ising: Ising, noise: Floats, storage: tuple[type, float] | None = None) -> None:
         matrix: Any = ising.couplings
         dtype, unit = storage or storage_for(ising)
-        self.couplings = Couplings.empty(
-            f"i{2 * np.dtype(dtype).itemsize}", ising.fields / unit, noise / unit
-        )
-        self.n, self.padded = ising.n, len(self.couplings.fields)
+        self.n, self.padded = ising.n, round_up(ising.n, GROUP)
+        rows = np.zeros((2, self.padded), np.float32)
+        rows[:, : self.n] = ising.fields / unit, noise / unit
+        pairs = aligned(self.n * self.padded // 2, f"i{2 * np.dtype(dtype).itemsize}")
+        self.couplings = Couplings(pairs, self.n, *rows)
         self.sums = np.zeros(self.padded, np.int32)
-        dense_kernel.arrange(np.ascontiguousarray(matrix), unit, self.couplings.pairs, self.sums)
+        dense_kernel.arrange(np.ascontiguousarray(matrix), unit, pairs, self.sums)
         self.block, self.width, self.unit = DenseBlock, _WIDTH, unit
 
     def work_of(self, recipe: AnyRecipe) -> Work:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mipcrim_dist.problems.arrays import Array, Floats, Spins
-from mipcrim_dist.solver.in_place.block import Block, rank
+from mipcrim_dist.solver.in_place.block import Block, rank, update_order
 from mipcrim_dist.solver.in_place.noise_tables import RUNGS, RUNGS_PER_OCTAVE
 from mipcrim_dist.solver.kernels.compiling import inlined, kernel
 from mipcrim_dist.solver.kernels.simd import full, half, join, load, store, where
@@ -32,6 +32,12 @@ class HalfByteBlock(Block):
     def _corners(self, best: bool) -> Spins:
         spins: Spins = _unpack(self._best if best else self._spins, self._layout.place)
         return spins
+
+
+def rows_in_order(matrix: Any, lengths: Array, *keys: Array) -> tuple[Array, Array, Array]:
+    """`order`, `place`, and where each row starts. They go by length, so that loop ends are predicted."""
+    order = update_order(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32), lengths, *keys)
+    return order, np.argsort(order), np.append(0, np.cumsum(lengths[order])).astype(np.uint64)
 
 
 def rungs_of(norms: Array) -> Array:

@@ -12,7 +12,7 @@ from numba import njit
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.backend import Work
-from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, SHARED_CALL, Stride, update_order
+from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, SHARED_CALL, Stride
 from mipcrim_dist.solver.in_place.half_bytes import (
     BYTES,
     FOUR,
@@ -23,6 +23,7 @@ from mipcrim_dist.solver.in_place.half_bytes import (
     WIDTH,
     HalfByteBlock,
     keep_best,
+    rows_in_order,
     rungs_of,
     select,
     signed,
@@ -78,22 +79,19 @@ class LookupLayout:
 
     def __init__(self, ising: Ising, scale: float, noise: Floats, units: Floats) -> None:
         matrix: Any = ising.couplings
-        pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-        lengths = padded_lengths(np.diff(pattern[0]), 4)
-        # By length, so that loop ends are predicted.
-        self.order = order = update_order(*pattern, lengths)
-        self.place = np.argsort(order)
-        starts = np.append(0, np.cumsum(lengths[order])).astype(np.uint64)
+        bounds = matrix.indptr.astype(np.int64)
+        lengths = padded_lengths(np.diff(bounds), 4)
+        order, self.place, starts = rows_in_order(matrix, lengths)
         neighbours, fields = np.zeros(lengths.sum(), np.uint32), ising.fields / units
         lookups = aligned(len(neighbours) * int(_TABLE_BYTES_PER_EDGE), np.int8)
-        columns = self.place[pattern[1]] * BYTES
-        _arrange(pattern[0], columns, matrix.data, fields, units, order, starts, neighbours, lookups)
+        columns = self.place[matrix.indices] * BYTES
+        _arrange(bounds, columns, matrix.data, fields, units, order, starts, neighbours, lookups)
         norms = noise / units
         loud = _LOUD * _FINE / max(float(np.median(norms)), 1e-9)
         biases, worths, noises = (each[order].astype(np.float32) for each in (fields, units / scale, norms))
         narrow, rungs = int(np.count_nonzero(lengths <= _EDGES_PER_SUM)), rungs_of(noises / _FINE)
         self.rows = _Rows(narrow, loud, starts, neighbours, lookups, biases, worths, rungs, noises)
-        self.block, self.width, self.unit = LookupBlock, WIDTH, scale
+        self.order, self.block, self.width, self.unit = order, LookupBlock, WIDTH, scale
         self.work = Work(_EDGE_OPERATIONS * len(neighbours) + ROW_OPERATIONS * ising.n, SHARED_CALL)
 
 

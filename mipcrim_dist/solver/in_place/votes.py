@@ -13,7 +13,7 @@ from numba import njit
 from mipcrim_dist.problems import Ising
 from mipcrim_dist.problems.arrays import Array, Floats
 from mipcrim_dist.solver.backend import Work
-from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, SHARED_CALL, Stride, update_order
+from mipcrim_dist.solver.in_place.block import ROW_OPERATIONS, SHARED_CALL, Stride
 from mipcrim_dist.solver.in_place.half_bytes import (
     BYTES,
     FOUR,
@@ -24,6 +24,7 @@ from mipcrim_dist.solver.in_place.half_bytes import (
     WIDTH,
     HalfByteBlock,
     keep_best,
+    rows_in_order,
     rungs_of,
     select,
     signed,
@@ -79,14 +80,12 @@ class VoteLayout:
         unit = ising.margin.gamma
         fields, sizes = (np.rint(each / unit).astype(np.int32) for each in (ising.fields, ising.row_weights))
         lengths, hubs = padded_lengths(sizes - np.abs(fields), 4), sizes > _NARROW_VOTES
-        pattern = matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32)
-        # By length, so that loop ends are predicted.
-        self.order = update_order(*pattern, lengths, hubs)
-        self.place = np.argsort(self.order)
-        starts = np.append(0, np.cumsum(lengths[self.order])).astype(np.uint64)
+        self.order, self.place, starts = rows_in_order(matrix, lengths, hubs)
         weights = np.rint(matrix.data / unit).astype(np.int32)
         norms = (noise[self.order] / unit).astype(np.float32)
-        votes = _arrange(pattern[0], self.place[pattern[1]], weights, self.order, starts)
+        votes = _arrange(
+            matrix.indptr.astype(np.int64), self.place[matrix.indices], weights, self.order, starts
+        )
         rungs = rungs_of(norms)
         bases = (sizes - np.abs(fields) + fields)[self.order]
         self.rows = _Rows(
