@@ -43,14 +43,16 @@ class Timetable:
         if leads:
             self._trials_to_leader = self._trials
 
-    def tuning_is_over(self, clock: float, actors: int) -> bool:
+    def tuning_is_over(self, clock: float, actors: int, overdue: int) -> bool:
+        """`overdue` of the actors are silent, so the others will have to repeat their trials."""
         plan, asked = self._plan, self._plan.trials is not None
         stalled = not asked and self._trials - self._trials_to_leader >= max(_PATIENCE, self._trials / 2)
         if plan.config.solve_time:
             return stalled or clock >= self.limit * (_ASKED_TUNING if asked else _TUNING_FOR_A_SOLVE_TIME)
         if plan.search_seconds is not None:
-            # One round more than confirming takes, for the tuning trials that are still under way.
-            rounds = math.ceil(plan.confirm * plan.confirm_seeds / max(actors, 1)) + 1
+            runs = plan.confirm * plan.confirm_seeds + overdue
+            # One round more than those take, for the tuning trials that are still under way.
+            rounds = math.ceil(runs / max(actors - overdue, 1)) + 1
             return clock >= self.limit - min(rounds * self._trial_seconds, self.limit * _MOST_CONFIRMING)
         share = _ASKED_TUNING if asked else _SETTLED_TUNING if self.settled else _TUNING
         return stalled or clock >= self.limit * share

@@ -82,13 +82,14 @@ class Trials:
     def tune(self) -> None:
         """Run trials until the first budget is spent."""
         context, plan, timetable, started = self._context, self._plan, self._timetable, self.states.total()
+        actors = context.actors
         self._folder.write_file(STUDY_FILE, b"".join(self._log.lines))
 
         def over() -> bool:
             # With no trial under way, the record decides, so that a resume comes to the same verdict.
             clock = self.seconds if started == self.states.total() else context.clock
             all_given = self.tuner.next_number >= (self._trial_budget or math.inf)
-            in_time = not (self.states and timetable.tuning_is_over(clock, context.actors.size))
+            in_time = not (self.states and timetable.tuning_is_over(clock, actors.size, actors.overdue))
             return all_given or not in_time or context.target_reached
 
         def next_job() -> Job | None:
@@ -108,7 +109,7 @@ class Trials:
         budgets = {"trials": plan.trials, "time_limit": plan.config.time_limit, "search": plan.search_seconds}
         budgets |= {"solve_time": plan.config.solve_time} if plan.config.solve_time else {}
         if self._folder.recall("tuned") != budgets and not over():
-            context.actors.work(next_job, self._finished, tick, context.is_late)
+            actors.work(next_job, self._finished, tick, context.is_late)
             if not context.target_reached:
                 self._folder.remember("tuned", budgets)
 
