@@ -160,8 +160,11 @@ class Evolution:
         try:
             for task in self._team.stream(supply, window, ordered=not budget.timed):
                 self._absorb(task, budget, report)
-        except BaseException:
+        except BaseException as error:
             budget.halted = True
+            # No task may go on using a device behind the caller's back. Only a second Ctrl-C does not wait.
+            if not isinstance(error, KeyboardInterrupt):
+                self._team.close()
             raise
 
     def perform(self, steps: int, operator_steps: float = math.inf) -> RunTask:

@@ -213,6 +213,19 @@ def test_the_callback_sees_each_gain_and_can_stop():
     assert result.details["stopped"] == "callback"
 
 
+def test_a_search_that_ends_in_an_error_leaves_no_thread_behind():
+    earlier, started = set(threading.enumerate()), set()
+
+    def fail_once_threads_run(_):
+        started.update(set(threading.enumerate()) - earlier)
+        if started:
+            raise LookupError
+
+    with pytest.raises(LookupError):
+        solve(GLASS, steps=40_000, seed=0, threads=2, presolve=False, callback=fail_once_threads_run)
+    assert not any(thread.is_alive() for thread in started)
+
+
 def test_ctrl_c_during_presolve_returns_the_first_answer():
     large = load("er:n=50000,degree=4,seed=0")
 

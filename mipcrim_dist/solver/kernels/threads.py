@@ -28,8 +28,8 @@ class Team:
         return self._lanes_by_process[process]
 
     def close(self) -> None:
-        """Wait for the work under way, and end the threads now."""
-        for lane in self._lanes:
+        """Wait for the work under way, and end the threads now. Further work starts new ones."""
+        for lane in self._lanes_by_process.pop(os.getpid(), ()):
             lane.shutdown()
 
     def map(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
