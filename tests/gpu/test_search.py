@@ -1,6 +1,7 @@
 """A search and a sweep's trials on a device: the CUDA kernel on CPU threads, or a GPU."""
 
 import ctypes
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -115,8 +116,9 @@ def test_after_a_fault_the_search_goes_on_and_nothing_uses_the_device(emulator):
     fault_after(emulator, 1)
     result = solve(GRAPH, steps=4000, seed=0, threads=1, device="cuda", presolve=False)
     assert result.objective == solve(GRAPH, steps=4000, seed=0).objective
-    assert result.details["notes"] == [
-        "cuda has failed, and this process cannot use it again: CUDA error in cuLaunchKernel: "
+    # After a fault every call fails, so another thread's may be the first to report it.
+    assert [re.sub(r"cu[A-Z]\w+", "a call", note) for note in result.details["notes"]] == [
+        "cuda has failed, and this process cannot use it again: CUDA error in a call: "
         "an illegal memory access was encountered; in-place runs on the CPU instead"
     ]
     with pytest.raises(devices.DeviceFault, match="illegal memory access"):
